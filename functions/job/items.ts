@@ -1,0 +1,56 @@
+// What passes from Redis to the mapping.
+import type { Bytes } from '../base/bytes';
+
+/** The reasons for a skip, by the code that JSON output gives. */
+export const SKIP_REASONS = {
+  'wrong-type': 'another type',
+  'not-a-number': 'not a decimal number',
+  'wrong-part': "a part that is not of its column's type",
+  'wrong-value': "a value that is not of its column's type",
+  'not-text': 'bytes that text cannot hold',
+  'not-json': 'not a JSON object',
+  'too-large': 'over a size limit',
+  'no-capture': 'an extract regex captures nothing',
+  'slow-regex': 'a regex takes too long on it',
+} as const;
+
+export type SkipReason = keyof typeof SKIP_REASONS;
+
+/** A key, field or member that its template matches. */
+export interface Found {
+  name: Bytes;
+  /** The cells of its parts, joined by tabs. */
+  identity: string;
+  /** No other name has this identity and is also `exact`. */
+  exact: boolean;
+  miss?: undefined;
+}
+
+export interface Missed {
+  name: Bytes;
+  miss: SkipReason | 'no-match' | 'excluded';
+  /** Of an excluded key that would otherwise be taken. */
+  identity?: string;
+}
+
+/** One value in Redis, raw. */
+export interface RawItem {
+  key: Bytes;
+  /** The field, member, index or entry id; empty when the item is the whole key. */
+  element: Bytes;
+  /** A list for a hash's or a stream entry's fields and values, and for a whole collection. */
+  value: Bytes | Bytes[];
+}
+
+export interface Item extends Omit<RawItem, 'key'> {
+  key: Found;
+}
+
+export interface Skip {
+  key: Found;
+  reason: SkipReason;
+}
+
+export function itemBytes({ element, value }: Item | RawItem): number {
+  return element.length + (typeof value === 'string' ? value.length : value.reduce((n, it) => n + it.length, 0));
+}
