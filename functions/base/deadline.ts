@@ -5,6 +5,8 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
  * server is cut, so that a silent peer cannot hold the process.
  */
 export class Deadline {
+  /** Whether it was brought forward, by a signal. */
+  interrupted = false;
   private dueAt: number;
   /** Re-arms each running timer, for when the deadline moves. */
   private readonly timers = new Set<() => void>();
@@ -21,6 +23,7 @@ export class Deadline {
   }
 
   stopNow(): void {
+    this.interrupted = true;
     this.dueAt = Math.min(this.dueAt, performance.now());
     for (const arm of this.timers) arm();
   }

@@ -60,9 +60,10 @@ interface Signed {
 export type RedisSettings = z.output<typeof redisSchema> & Signed;
 export type PostgresSettings = z.output<typeof postgresSchema> & Signed;
 
+/** Each is read only when it is needed, so that a command that uses one server does not ask for the other's URL. */
 export interface Connections {
-  redis: RedisSettings;
-  postgres: PostgresSettings;
+  redis(): RedisSettings;
+  postgres(): PostgresSettings;
 }
 
 const withUrl = (input: unknown): unknown => (typeof input === 'string' ? { url: input } : (input ?? {}));

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { Cell } from './cells';
 import type { Job, Merge } from './job';
-import type { Column } from './table';
+import type { Column, Table } from './table';
 
 export const MAPPING_VERSION = 1;
 
@@ -54,6 +54,11 @@ export interface Mapping {
   skipZeros: boolean;
 }
 
+export interface Fit {
+  mapping: Mapping;
+  table: Table;
+}
+
 export function mappingId(mapping: Mapping): string {
   return createHash('sha256').update(JSON.stringify(mapping)).digest('hex').slice(0, 16);
 }
@@ -69,14 +74,19 @@ export function identityNames(mapping: Mapping): string[] {
   return [...partColumns(mapping), ...mapping.constants.map(({ column }) => column), ...bucket].map(({ name }) => name);
 }
 
-/** Whether rows staged by one mapping mean the same, cell by cell, to the other. */
-export function sameLayout(a: Mapping, b: Mapping): boolean {
-  const layout = ({ job, reading, events, keyColumns, elementColumns, values, constants }: Mapping): string =>
+/** Whether `copy` goes on from a mark in each key, so that it takes no event twice. */
+export function keepsMarks({ job, events }: Mapping): boolean {
+  return events && job.mode === 'copy';
+}
+
+/** Whether rows staged by `earlier` mean the same, cell by cell, to `later`, which may have more constants. */
+export function sameLayout(earlier: Mapping, later: Mapping): boolean {
+  const layout = ({ job, reading, events, keyColumns, elementColumns, values }: Mapping): string =>
     JSON.stringify([
       [job.keys, job.field, job.member].map((template) => template?.replace(/<[^<>]*>/g, '<>')),
       [job.match, Object.values(job.extract ?? {}), job.mode === 'copy', reading, events],
       [keyColumns.length, elementColumns.length, values.map(({ merge, source }) => [merge, source])],
-      Object.values(job.constants ?? {}).slice(0, constants.length),
     ]);
-  return layout(a) === layout(b);
+  const constants = later.constants.map(({ cell }) => cell);
+  return layout(earlier) === layout(later) && earlier.constants.every(({ cell }) => constants.includes(cell));
 }

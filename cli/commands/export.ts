@@ -1,0 +1,74 @@
+import { JobError } from '../../functions/base/errors';
+import type { ExportFlags } from '../export/flags';
+import { readStatements, runStatements } from '../export/sql-files';
+import { jobOf, postgresSettingsOf, redisSettingsOf } from '../export/translate';
+import { EXIT, type ExitCode, printAside, problemLines } from '../output';
+import { withSession } from '../session';
+import { toYaml } from '../to-yaml';
+import { type RunOptions, runAndReport } from './run';
+
+/** A claim holds at most this many keys, so larger pages gain nothing. */
+const LARGEST_PAGE = 10_000;
+const LARGEST_BATCH = 100_000;
+
+export async function exportCounters(flags: ExportFlags & RunOptions): Promise<ExitCode> {
+  if (flags.printJob) return printJob(flags);
+  const { name, job } = jobOf(flags);
+  const statements = flags.psqlInit === undefined ? [] : readStatements(flags.psqlInit);
+  const tuning = {
+    ...(flags.pageSize && { pageSize: Math.min(flags.pageSize, LARGEST_PAGE) }),
+    ...(flags.psqlBatch && { publishRows: Math.min(flags.psqlBatch, LARGEST_BATCH) }),
+    pageDelayMs: flags.redisDelay ?? 0,
+    publishDelayMs: flags.psqlDelay ?? 0,
+  };
+  const connections = { redis: () => redisSettingsOf(flags), postgres: () => postgresSettingsOf(flags) };
+  return withSession(connections, { ...flags, tuning, pausable: true }, async (session) => {
+    session.checkSettings();
+    if (statements.length > 0) {
+      if (flags.dryRun)
+        printAside(problemLines('warning', { message: 'A dry run changes nothing, so --psql-init is not run.' }));
+      else await runStatements(session, statements);
+    }
+    // Someone who asks for a delay between pages does not want four scans at once.
+    const shards = flags.shards ?? (flags.redisDelay ? 1 : undefined);
+    return runAndReport(
+      session,
+      new Map([[name, job]]),
+      [],
+      { ...flags, shards },
+      { refreshMs: flags.minRefreshDelay },
+    );
+  });
+}
+
+function printJob(flags: ExportFlags & RunOptions): ExitCode {
+  const { name, job } = jobOf(flags);
+  if (job.expireOnlyLonger)
+    throw new JobError('A job file cannot express --expire-gt.', {
+      hint: 'Leave it out, or keep using `sluice export`.',
+    });
+  if (job.expire && job.mode === 'copy') {
+    throw new JobError('A job file cannot express --expire without --reset or --decr: a copy never writes to Redis.', {
+      hint: 'Add --reset, leave --expire out, or keep using `sluice export`.',
+    });
+  }
+  const unexpressed = Object.entries({
+    '--psql-init': flags.psqlInit && 'run that SQL once, before the first run',
+    '--redis-delay': flags.redisDelay && 'keysPerSecond sets the pace',
+    '--psql-delay': flags.psqlDelay && 'keysPerSecond sets the pace',
+    '--page-size': flags.pageSize && 'pages are sized for you',
+    '--psql-batch': flags.psqlBatch && 'batches are sized for you',
+  }).flatMap(([flag, advice]) => (advice ? [`A job file cannot express ${flag}: ${advice}.`] : []));
+  const servers = Object.entries({ redis: redisSettingsOf(flags), postgres: postgresSettingsOf(flags) }).flatMap(
+    ([server, all]) => {
+      const { url: _url, ...settings } = all;
+      return Object.values(settings).some(Boolean) ? [[server, settings]] : [];
+    },
+  );
+  const comments = ['The servers come from REDIS_URL and DATABASE_URL.', ...unexpressed].map((line) => `# ${line}\n`);
+  process.stdout.write(
+    comments.join('') + toYaml({ ...Object.fromEntries(servers), jobs: { [name]: { ...job, shards: flags.shards } } }),
+  );
+  printAside(unexpressed.flatMap((message) => problemLines('warning', { message })));
+  return EXIT.complete;
+}

@@ -1,0 +1,66 @@
+import { count, thousands } from '../../functions/base/words';
+import { type LoadReport, loadTable } from '../../functions/operate/load';
+import { unknownJob } from '../../functions/operate/select-jobs';
+import { confirm } from '../confirm';
+import { JobFile } from '../job-file';
+import { EXIT, type ExitCode, type Line, printAside, printResult } from '../output';
+import { type Reading, showProgress } from '../progress';
+import { skipLines } from '../report';
+import { type CommonOptions, withSession } from '../session';
+
+export interface LoadOptions extends CommonOptions {
+  overwrite?: boolean;
+  prune?: boolean;
+  where?: string;
+  dryRun?: boolean;
+  yes?: boolean;
+}
+
+export function load(name: string, options: LoadOptions): Promise<ExitCode> {
+  const file = JobFile.read(options.config);
+  const jobs = file.jobs();
+  const job = jobs.get(name);
+  if (!job) throw unknownJob(name, jobs);
+  return withSession(file.connections, options, async (session) => {
+    session.checkSettings();
+    let reading: Reading | undefined;
+    const stop = options.quiet ? undefined : showProgress(name, async () => reading);
+    const report = await loadTable(
+      session,
+      { name, job },
+      {
+        ...options,
+        onProgress(rows, total) {
+          reading = { step: 'load', fraction: Math.min(rows / total, 1), done: rows, unit: 'row' };
+        },
+        confirmPrune(lacking, examples) {
+          if (!options.yes) printAside(['The table lacks, for example:', ...indented(examples)]);
+          return confirm(`Remove ${count(lacking, 'value')} from Redis?`, options.yes);
+        },
+      },
+    ).finally(stop);
+    if (options.json || options.dryRun || !options.quiet) printResult(report, options.json, reportLines);
+    return EXIT.complete;
+  });
+}
+
+const indented = (keys: string[]): Line[] => keys.map((key) => ['dim', `    ${key}`]);
+
+function reportLines(report: LoadReport): Line[] {
+  const { job, status, rows, added, replaced, kept, removed, leftOut } = report;
+  const dry = status === 'dry-run';
+  const counts = Object.entries({ added, replaced, kept, removed, 'left out': leftOut })
+    .filter(([what, amount]) => amount > 0 || what === 'added')
+    .map(([what, amount]) => `${thousands(amount)} ${dry ? 'to be ' : ''}${what}`);
+  return [
+    [
+      dry ? 'strong' : 'good',
+      `${job}: ${dry ? 'dry run' : 'loaded'}`,
+      `, ${count(rows, 'row')} read: ${counts.join(', ')}`,
+    ],
+    ...(kept > 0 ? ['  What Redis had was kept. --overwrite replaces it.'] : []),
+    ...(dry && rows > 0 ? ['  keys such as', ...indented(report.sampleKeys)] : []),
+    ...(dry && removed > 0 ? ['  to be removed, such as', ...indented(report.removedKeys)] : []),
+    ...skipLines(report.skips),
+  ];
+}

@@ -1,0 +1,42 @@
+import { grantSql, migrate as install, migrationSql, takeNewId } from '../../functions/postgres/migrate';
+import { confirm } from '../confirm';
+import { JobFile } from '../job-file';
+import { EXIT, type ExitCode, printResult } from '../output';
+import { type CommonOptions, withSession } from '../session';
+
+export interface MigrateOptions extends CommonOptions {
+  print?: boolean;
+  newId?: boolean;
+  yes?: boolean;
+}
+
+export async function migrate(options: MigrateOptions): Promise<ExitCode> {
+  const file = JobFile.read(options.config);
+  if (options.print) {
+    const schema = String(file.settingsOf('postgres').schema ?? 'sluice');
+    const grants = grantSql(schema, '<role>').replace(/^/gm, '-- ');
+    process.stdout.write(`${migrationSql(schema)}\n\n-- Then, for the role that runs the jobs:\n${grants}\n`);
+    return EXIT.complete;
+  }
+  if (options.newId) {
+    await confirm(
+      'This is for a copy of a database. It gives up the journals of its present id. Go ahead?',
+      options.yes,
+    );
+  }
+  return withSession(file.connections, options, async (session) => {
+    const { db } = session;
+    const installed = await session.persist(() => install(db));
+    const id = options.newId ? await takeNewId(db) : installed.id;
+    const result = {
+      schema: db.around.schema,
+      schemaVersion: installed.version,
+      id,
+      changed: installed.changed || id !== installed.id,
+    };
+    printResult(result, options.json, ({ schema, schemaVersion, changed }) => [
+      `State schema "${schema}" ${changed ? 'is now' : 'was already'} at version ${schemaVersion}, with id ${id}.`,
+    ]);
+    return EXIT.complete;
+  });
+}

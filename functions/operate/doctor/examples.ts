@@ -1,0 +1,36 @@
+// Keys that a job would take, made up from its template.
+import type { Bytes } from '../../base/bytes';
+import type { Mapping, PartColumn } from '../../job/mapping';
+import { Template } from '../../job/template';
+import { formatTime } from '../../job/time';
+
+const BY_KIND: Partial<Record<PartColumn['kind'], string>> = {
+  uuid: '00000000-0000-4000-8000-000000000001',
+  date: '2001-01-01',
+  timestamp: '2001-01-01',
+  timestamptz: '2001-01-01',
+  other: '192.0.2.1',
+};
+
+export function exampleKey({ job, keyColumns }: Mapping): Bytes {
+  if (job.keys === undefined)
+    return Buffer.from(job.match ?? '')
+      .toString('latin1')
+      .replace(/\\(.)|\[\^?(.).*?\]|[*?]/g, (_, a, b) => a ?? b ?? '1');
+  const template = new Template(job.keys);
+  return template.render(
+    template.placeholders.map(({ column, format }) => {
+      const kind = keyColumns.find(({ name }) => name === column)?.kind ?? 'text';
+      return (format ? formatTime('2001-01-01', format, job.timezone) : BY_KIND[kind]) ?? '1';
+    }),
+  );
+}
+
+/** Each example, and every mixture of their segments, which finds where `a:<x>:b` and `a:c:<y>` meet. */
+export function mixtures(a: Bytes, b: Bytes): Bytes[] {
+  const [first, second] = [a.split(':'), b.split(':')];
+  if (first.length !== second.length || first.length > 8) return [a, b];
+  return Array.from({ length: 2 ** first.length }, (_, bits) =>
+    first.map((segment, at) => ((bits >> at) & 1 ? second[at] : segment)).join(':'),
+  );
+}

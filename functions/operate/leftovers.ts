@@ -1,0 +1,49 @@
+// What jobs that were renamed or removed have left behind.
+import { type Problem, SluiceError } from '../base/errors';
+import { count } from '../base/words';
+import { lastMappingId, readMapping } from '../postgres/jobs';
+import { knownJournals } from '../postgres/journals';
+import { jobStates, taskReports } from '../postgres/status';
+import { Journal } from '../redis/journal';
+import type { NamedJob } from '../run/plan';
+import type { Session } from '../run/session';
+
+export async function waitingEntries(session: Session, stateId: string, job: string): Promise<number> {
+  const slots = (await knownJournals(session.db, job)).map(({ slot }) => slot);
+  if (slots.length === 0) return 0;
+  return session.redis.use('write', async (client) => (await new Journal(client, stateId, job).list(slots)).length);
+}
+
+export async function findLeftovers(session: Session, stateId: string, currentJobs: string[]): Promise<Problem[]> {
+  const problems: Problem[] = [];
+  for (const { job, openRun, rowsStaged, rejects } of await jobStates(session.db, currentJobs)) {
+    // It may belong to another job file, and be at work right now.
+    if (openRun && (await taskReports(session.db, openRun)).some(({ state }) => state === 'working')) continue;
+    const entries = await waitingEntries(session, stateId, job).catch((error) => {
+      // This user may not be allowed to see journals. An open run tells most of the same.
+      if (error instanceof SluiceError) return 0;
+      throw error;
+    });
+    const unpublished = [
+      openRun && `an unfinished run with ${count(rowsStaged, 'staged row')}`,
+      entries > 0 && count(entries, 'journal entry', 'journal entries'),
+    ].filter(Boolean);
+    const left = [...unpublished, ...(rejects > 0 ? [count(rejects, 'reject')] : [])];
+    if (left.length === 0) continue;
+    problems.push({
+      message: `Job ${job} is not among these jobs, and has left ${left.join(' and ')}.`,
+      hint:
+        unpublished.length > 0
+          ? `\`sluice run ${job}\` publishes what it had taken.`
+          : `See \`sluice rejects list ${job}\`.`,
+    });
+  }
+  return problems;
+}
+
+/** A job as it was when it last ran. */
+export async function formerJob(session: Session, name: string): Promise<NamedJob | undefined> {
+  const id = await lastMappingId(session.db, name);
+  const mapping = id && (await readMapping(session.db, id));
+  return mapping ? { name, job: mapping.job } : undefined;
+}

@@ -1,0 +1,128 @@
+// Writes a copy job's table back to Redis.
+import { show } from '../base/bytes';
+import { mapJob } from '../job/fit';
+import type { RawItem } from '../job/items';
+import { type Fit, partColumns } from '../job/mapping';
+import { Matcher } from '../job/matcher';
+import { inJob } from '../job/schema';
+import { emptyTally, note, noteSkip, type Tally } from '../job/tally';
+import { checkLoadable, Unmapper } from '../job/unmap';
+import { describeTable } from '../postgres/describe-table';
+import { lackingRows, readRows } from '../postgres/read-table';
+import type { RedisClient } from '../redis/client';
+import { isOwnKey } from '../redis/journal';
+import { type WriteCounts, type WriteOptions, Writer } from '../redis/writer';
+import { browse } from '../run/browse';
+import type { NamedJob } from '../run/plan';
+import type { Session } from '../run/session';
+import { SUMMARY_VERSION } from '../run/summary';
+
+const SAMPLE_KEYS = 5;
+
+export interface LoadRequest extends WriteOptions {
+  prune?: boolean;
+  where?: string;
+  /** Throws unless the user agrees to remove so many. */
+  confirmPrune(count: number, examples: string[]): Promise<void>;
+  onProgress(rows: number, total: number): void;
+}
+
+export interface LoadReport extends WriteCounts {
+  version: number;
+  job: string;
+  status: 'complete' | 'dry-run';
+  rows: number;
+  removed: number;
+  /** Rows whose value is NULL or empty, or whose key the job leaves out. */
+  leftOut: number;
+  skips: Tally['skips'];
+  sampleKeys: string[];
+  removedKeys: string[];
+}
+
+export async function loadTable(session: Session, { name, job }: NamedJob, request: LoadRequest): Promise<LoadReport> {
+  inJob(name, () => checkLoadable(job));
+  const table = await session.persist(() => describeTable(session.db, job.table));
+  const fit = { table, mapping: inJob(name, () => mapJob(job, table)) };
+  const unmapper = inJob(name, () => new Unmapper(fit.mapping));
+  const attempt = <T>(work: (client: RedisClient) => Promise<T>): Promise<T> =>
+    session.persist(() => session.redis.use('write', work));
+
+  const plan = request.prune
+    ? await attempt((client) => prune(session, client, fit, true))
+    : { count: 0, examples: [] };
+  if (plan.count > 0 && !request.dryRun) await request.confirmPrune(plan.count, plan.examples);
+  // Loading is safe to begin again, so after a failure it does.
+  const written = await attempt((client) => writeAll(session, client, fit, unmapper, request));
+  const removed =
+    plan.count > 0 && !request.dryRun ? await attempt((client) => prune(session, client, fit, false)) : plan;
+  const status = request.dryRun ? 'dry-run' : 'complete';
+  return {
+    version: SUMMARY_VERSION,
+    job: name,
+    status,
+    ...written,
+    removed: removed.count,
+    removedKeys: removed.examples,
+  };
+}
+
+async function writeAll(
+  session: Session,
+  client: RedisClient,
+  fit: Fit,
+  unmapper: Unmapper,
+  request: LoadRequest,
+): Promise<Omit<LoadReport, 'version' | 'job' | 'status' | 'removed' | 'removedKeys'>> {
+  const { mapping } = fit;
+  const writer = new Writer(client, mapping, request);
+  const filtered = mapping.job.include !== undefined || mapping.job.exclude !== undefined;
+  const matcher = filtered ? Matcher.forKeys({ ...mapping, keyColumns: [] }, session.matching) : undefined;
+  const [tally, sampleKeys] = [emptyTally(), new Set<string>()];
+  let [rows, leftOut] = [0, 0];
+  await readRows(session.db, fit, request.where, async (page, total) => {
+    const unmapped: RawItem[] = [];
+    for (const item of page.map((row) => unmapper.item(row))) {
+      if (!('reason' in item)) unmapped.push(item);
+      else if (item.reason === 'null') leftOut++;
+      else noteSkip(tally, item.reason, item.shown);
+    }
+    const matches = await matcher?.match(unmapped.map(({ key }) => key));
+    const items = unmapped.filter(({ key }, at) => !matches?.[at].miss && !isOwnKey(key));
+    leftOut += unmapped.length - items.length;
+    for (const { key } of items.slice(0, SAMPLE_KEYS - sampleKeys.size)) sampleKeys.add(show(key, 120));
+    for (const key of await writer.write(items)) noteSkip(tally, 'wrong-type', key);
+    rows += page.length;
+    request.onProgress(rows, total);
+  });
+  await writer.finish();
+  return { rows, ...writer.counts, leftOut, skips: tally.skips, sampleKeys: [...sampleKeys] };
+}
+
+/** Only what a run would copy is a candidate. What it would skip is not the table's to judge. */
+async function prune(
+  session: Session,
+  client: RedisClient,
+  fit: Fit,
+  onlyCount: boolean,
+): Promise<Tally['nearMisses']> {
+  const { mapping } = fit;
+  const byElement = mapping.reading === 'members';
+  const writer = new Writer(client, mapping, {});
+  const lacked = emptyTally().nearMisses;
+  for await (const { rows, items } of browse(session, client, mapping, emptyTally())) {
+    // A list stands or goes whole, so its first item speaks for it.
+    const judged = [...items.keys()].filter((at) => mapping.reading !== 'list' || items[at].element === '0');
+    const identities = judged.map((at) => (byElement ? rows[at].identity : items[at].key.identity));
+    const lacking = await lackingRows(
+      session.db,
+      fit,
+      byElement ? partColumns(mapping) : mapping.keyColumns,
+      identities,
+    );
+    const doomed = lacking.map((at) => items[judged[at]]).map((item) => ({ ...item, key: item.key.name }));
+    for (const { key, element } of doomed) note(lacked, key, byElement ? element : undefined);
+    if (!onlyCount) await writer.remove(doomed);
+  }
+  return lacked;
+}

@@ -1,0 +1,182 @@
+// Applies rejects once, oldest first. Each leaves the rejects in the transaction in which it lands.
+import { groupBy } from '../base/collections';
+import { JobError } from '../base/errors';
+import type { FullJob } from '../job/mapping';
+import { isRow, RowMapper } from '../job/row-mapper';
+import { decodeRows, isSkippedZero, partitionHasher, type Row } from '../job/rows';
+import type { Transaction } from '../postgres/connection';
+import {
+  countRejects,
+  deleteRejects,
+  nextRejects,
+  type RejectFilter,
+  type StoredReject,
+  TOO_OLD,
+  updateRejects,
+} from '../postgres/rejects';
+import { Target } from '../postgres/target';
+import { claimedItem } from '../redis/claims';
+import { reasonOf, rejectedItem } from '../run/batch';
+import { Mappings } from '../run/context';
+import { type Destination, findDestination } from '../run/destination';
+import { land } from '../run/land';
+import { fitToTable, type NamedJob } from '../run/plan';
+import type { Session } from '../run/session';
+import { type JobsByName, selectJobs } from './select-jobs';
+
+const REJECTS_PER_TRANSACTION = 2000;
+const BYTES_PER_TRANSACTION = 8 * 1024 * 1024;
+
+export interface RetryRequest extends RejectFilter {
+  /** Also those that may have been counted already. */
+  force?: boolean;
+}
+
+export interface RetryReport {
+  job: string;
+  landed: number;
+  /** Still rejected, those below included. */
+  remaining: number;
+  /** Left alone because they may have been counted already. */
+  needJudgement: number;
+}
+
+/** A reject's row, or why it has none. */
+type Attempt = Row | { reason: string };
+
+export async function retryRejects(session: Session, jobs: JobsByName, request: RetryRequest): Promise<RetryReport[]> {
+  const reports: RetryReport[] = [];
+  for (const { job: name, count } of await session.persist(() => countRejects(session.db, request))) {
+    const [job] = await selectJobs(session, jobs, [name]);
+    const retry = new Retry(session, job, request);
+    await retry.all();
+    reports.push({
+      job: name,
+      landed: retry.landed,
+      remaining: Math.max(count - retry.landed, 0),
+      needJudgement: retry.needJudgement,
+    });
+  }
+  return reports;
+}
+
+class Retry {
+  landed = 0;
+  needJudgement = 0;
+  private readonly mappings: Mappings;
+  private readonly destinations = new Map<string | null, Destination>();
+
+  constructor(
+    private readonly session: Session,
+    private readonly current: NamedJob,
+    private readonly request: RetryRequest,
+  ) {
+    this.mappings = new Mappings(session);
+  }
+
+  async all(): Promise<void> {
+    const { session, current, request } = this;
+    const next = (afterId: number): Promise<StoredReject[]> =>
+      nextRejects(
+        session.db,
+        { jobs: [current.name], ids: request.ids },
+        afterId,
+        REJECTS_PER_TRANSACTION,
+        BYTES_PER_TRANSACTION,
+      );
+    for (let afterId = 0; !session.deadline.due; ) {
+      const rejects = await session.persist(() => next(afterId));
+      if (rejects.length === 0) return;
+      afterId = rejects[rejects.length - 1].id;
+      const wanted = rejects.filter(({ code }) => code !== TOO_OLD || request.force);
+      this.needJudgement += rejects.length - wanted.length;
+      this.landed += await session.persist(() => this.some(wanted));
+      session.progressed();
+    }
+  }
+
+  private async some(rejects: StoredReject[]): Promise<number> {
+    const { session, current } = this;
+    const items = new Map<number, Attempt>();
+    for (const [id, own] of groupBy(rejects, ({ mapping }) => mapping)) {
+      const destination = await this.destinationOf(id, current.job);
+      const mapper = new RowMapper(destination.mapping, session.matching);
+      for (const reject of own) if (reject.kind === 'item') items.set(reject.id, await mapItem(mapper, reject));
+    }
+    return session.db.transaction({ lock: { job: current.name, mode: 'alone' } }, async (tx) => {
+      // Read again under the lock: another retry may have had them, or a run may have superseded them.
+      const ids = rejects.map(({ id }) => id);
+      const standing = await nextRejects(tx, { ids }, 0, ids.length, Number.MAX_SAFE_INTEGER);
+      let landed = 0;
+      for (const own of groupBy(standing, ({ run, mapping, kind }) => `${run} ${mapping} ${kind}`).values()) {
+        const destination = this.destinations.get(own[0].mapping) as Destination;
+        const attemptOf = ({ id, payload }: StoredReject): Attempt =>
+          destination.unfit
+            ? { reason: destination.unfit }
+            : (items.get(id) ?? decodeRows(payload, destination.mapping.values.length)[0]);
+        landed += await this.write(tx, destination, own, own.map(attemptOf));
+      }
+      return landed;
+    });
+  }
+
+  private async write(
+    tx: Transaction,
+    destination: Destination,
+    rejects: StoredReject[],
+    attempts: Attempt[],
+  ): Promise<number> {
+    const { mapping } = destination;
+    const [origin] = rejects;
+    const target = new Target(destination, origin.runStartedAt);
+    const reasons = new Map<number, { code?: string; reason: string }>();
+    // One statement cannot merge into a row twice, so rejects that may share an identity go in different rounds.
+    const rounds: number[][] = [];
+    const [hash, turns] = [partitionHasher(mapping), new Map<number, number>()];
+    for (const [at, attempt] of attempts.entries()) {
+      if ('reason' in attempt) reasons.set(at, attempt);
+      else if (origin.kind === 'row' || !isSkippedZero(attempt, mapping)) {
+        const turn = mapping.job.write === 'append' ? 0 : (turns.get(hash(attempt)) ?? 0);
+        turns.set(hash(attempt), turn + 1);
+        rounds[turn] ??= [];
+        rounds[turn].push(at);
+      }
+    }
+    for (const round of rounds) {
+      const rows = round.map((at) => attempts[at] as Row);
+      const faults = await land(tx, target, origin, rows, 'careful', origin.kind === 'row' ? 'fresh' : 'late');
+      for (const { row, ...fault } of faults) reasons.set(round[row], fault);
+    }
+    await updateRejects(
+      tx,
+      [...reasons].map(([at, { code, reason }]) => ({
+        id: rejects[at].id,
+        code: rejects[at].code === TOO_OLD ? undefined : code,
+        reason,
+      })),
+    );
+    return deleteRejects(tx, { ids: rejects.filter((_, at) => !reasons.has(at)).map(({ id }) => id) });
+  }
+
+  private async destinationOf(id: string | null, job: FullJob): Promise<Destination> {
+    if (!this.destinations.has(id)) {
+      // A job that does not fit is for the user to mend, as it is before a run.
+      const fit = await fitToTable(this.session, job).catch((error) => {
+        throw error instanceof JobError
+          ? new JobError(`Job ${this.current.name}: ${error.message}`, { hint: error.hint })
+          : error;
+      });
+      const stored = (await this.mappings.find(id))?.mapping;
+      this.destinations.set(id, stored ? await findDestination(this.session, job, stored) : fit);
+    }
+    return this.destinations.get(id) as Destination;
+  }
+}
+
+async function mapItem(mapper: RowMapper, { payload, id }: StoredReject): Promise<Attempt> {
+  const item = rejectedItem(payload);
+  const [key] = await mapper.keys.match([item.key]);
+  if (key.miss) return { reason: reasonOf(key) };
+  const [result] = await mapper.map([claimedItem(item, key, mapper.mapping)], id);
+  return isRow(result) ? { identity: result.identity, values: result.values } : { reason: reasonOf(result) };
+}

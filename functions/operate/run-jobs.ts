@@ -1,0 +1,70 @@
+// Runs several jobs in one process, from their plans to one summary.
+import { JobError, problemOf } from '../base/errors';
+import { findOpenRun } from '../postgres/runs';
+import { type DriveOptions, driveJob, type Ticket } from '../run/drive';
+import { dryRun } from '../run/dry-run';
+import { type Plan, planJob } from '../run/plan';
+import type { Session } from '../run/session';
+import { type JobSummary, jobSummary, type Summary, summarize, unstartedSummary } from '../run/summary';
+import { findLeftovers } from './leftovers';
+import { type JobsByName, selectJobs } from './select-jobs';
+
+export interface RunRequest extends DriveOptions {
+  /** Empty for all. */
+  names: readonly string[];
+  dryRun?: boolean;
+  /** Called as each job begins. The function that it gives is called when the job ends. */
+  watch?(job: string, ticket: Ticket): () => void;
+}
+
+export async function runJobs(session: Session, jobs: JobsByName, request: RunRequest): Promise<Summary> {
+  session.checkSettings();
+  const selected = await selectJobs(session, jobs, request.names);
+  const plans: Plan[] = [];
+  const refusals: JobSummary[] = [];
+  for (const job of selected) {
+    try {
+      plans.push(await planJob(session, job));
+    } catch (error) {
+      if (!(error instanceof JobError && error.path?.[0] === 'jobs')) throw error;
+      refusals.push(unstartedSummary(job.name, error));
+    }
+  }
+  // All are checked first, so that a refusal means that Redis is untouched.
+  if (refusals.length > 0) return summarize(refusals);
+
+  const summaries: JobSummary[] = [];
+  if (request.dryRun) {
+    for (const plan of plans) summaries.push(await dryRunJob(session, plan));
+    return summarize(summaries);
+  }
+  const stateId = await session.stateId();
+  for (const plan of await unfinishedFirst(session, plans)) {
+    if (summaries.length > 0 && session.deadline.due) {
+      summaries.push(jobSummary(plan.name, 'paused'));
+      continue;
+    }
+    const ticket: Ticket = {};
+    const finishOnly = selected.find(({ name }) => name === plan.name)?.gone;
+    const unwatch = request.watch?.(plan.name, ticket);
+    summaries.push((await driveJob(session, plan, ticket, { ...request, finishOnly })).summary);
+    unwatch?.();
+  }
+  const anyFailed = summaries.some(({ status }) => status === 'failed');
+  const leftovers = anyFailed ? [] : await findLeftovers(session, stateId, [...jobs.keys()]).catch(() => []);
+  return summarize(
+    plans.map(({ name }) => summaries.find(({ job }) => job === name) as JobSummary),
+    leftovers,
+  );
+}
+
+export function dryRunJob(session: Session, plan: Plan): Promise<JobSummary> {
+  return dryRun(session, plan).catch((error) => ({ ...jobSummary(plan.name, 'failed'), error: problemOf(error) }));
+}
+
+/** Under a time limit, a job that was paused must not wait behind others for ever. */
+async function unfinishedFirst(session: Session, plans: Plan[]): Promise<Plan[]> {
+  if (plans.length === 1) return plans;
+  const open = await session.persist(() => Promise.all(plans.map(({ name }) => findOpenRun(session.db, name))));
+  return [...plans.filter((_, at) => open[at]), ...plans.filter((_, at) => !open[at])];
+}

@@ -1,0 +1,35 @@
+import { JobError } from '../base/errors';
+import { didYouMean } from '../base/words';
+import type { FullJob } from '../job/mapping';
+import { readState } from '../postgres/migrate';
+import type { NamedJob } from '../run/plan';
+import type { Session } from '../run/session';
+import { formerJob } from './leftovers';
+
+export type JobsByName = ReadonlyMap<string, FullJob>;
+
+export interface SelectedJob extends NamedJob {
+  /** Known only to the state schema. */
+  gone?: boolean;
+}
+
+/** The named jobs, or all of them. */
+export async function selectJobs(session: Session, jobs: JobsByName, names: readonly string[]): Promise<SelectedJob[]> {
+  const selected: SelectedJob[] = [];
+  for (const name of names.length > 0 ? new Set(names) : jobs.keys()) {
+    const job = jobs.get(name);
+    selected.push(job ? { name, job } : { ...(await findGone(session, jobs, name)), gone: true });
+  }
+  return selected;
+}
+
+export function unknownJob(name: string, jobs: JobsByName): JobError {
+  return new JobError(`There is no job "${name}".`, { hint: didYouMean(name, [...jobs.keys()]) });
+}
+
+async function findGone(session: Session, jobs: JobsByName, name: string): Promise<NamedJob> {
+  const { db } = session;
+  const former = await session.persist(async () => (await readState(db, db.around.schema)) && formerJob(session, name));
+  if (!former) throw unknownJob(name, jobs);
+  return former;
+}

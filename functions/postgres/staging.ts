@@ -1,0 +1,67 @@
+// Staged rows, kept as chunks: many rows of one partition in one PostgreSQL row.
+import { type Bytes, toBuffer } from '../base/bytes';
+import type { Chunk } from '../job/partitions';
+import type { Sql } from './connection';
+
+export interface ChunkHead {
+  partition: string;
+  claimNumber: string;
+  id: string;
+  mapping: string;
+  rows: number;
+  bytes: number;
+}
+
+export async function insertChunks(sql: Sql, run: number, chunks: Chunk[]): Promise<void> {
+  if (chunks.length === 0) return;
+  let start = 1;
+  const heads = chunks.map(({ data, ...head }) => {
+    start += data.length;
+    return { ...head, start: start - data.length, bytes: data.length };
+  });
+  await sql.state(
+    `insert into sluice.staged (run, partition, claim_number, mapping, row_count, data)
+     select $1, partition, "claimNumber", mapping, "rows", substring($3::bytea from start for bytes)
+     from json_to_recordset($2) as c (partition text, "claimNumber" bigint, mapping text, "rows" int, start int, bytes int)`,
+    [run, JSON.stringify(heads), Buffer.concat(chunks.map(({ data }) => toBuffer(data)))],
+  );
+}
+
+/** The first chunks whose partition begins with `prefix`, from the partition `from` on. */
+export function firstChunks(sql: Sql, run: number, prefix: string, from: string, limit: number): Promise<ChunkHead[]> {
+  return sql.state(
+    `select partition, claim_number as "claimNumber", id, mapping, row_count as rows, octet_length(data) as bytes
+     from sluice.staged where run = $1 and partition >= $2 and partition < $3
+     order by partition, claim_number, id limit $4`,
+    [run, from, `${prefix}~`, limit],
+  );
+}
+
+/** Removes the chunks and gives their contents in order, or undefined if another worker has had any of them. */
+export async function takeChunks(
+  sql: Sql,
+  run: number,
+  heads: ChunkHead[],
+): Promise<{ mapping: string; data: Bytes }[] | undefined> {
+  const taken = await sql.state<{ id: string; mapping: string; data: string }>(
+    `delete from sluice.staged s using unnest($2::text[], $3::bigint[], $4::bigint[]) as h (partition, claim_number, id)
+     where (s.run, s.partition, s.claim_number, s.id) = ($1, h.partition, h.claim_number, h.id)
+     returning s.id, mapping, encode(data, 'hex') as data`,
+    [run, heads.map((head) => head.partition), heads.map((head) => head.claimNumber), heads.map((head) => head.id)],
+  );
+  if (taken.length < heads.length) return undefined;
+  const byId = new Map(
+    taken.map(({ id, mapping, data }) => [id, { mapping, data: Buffer.from(data, 'hex').toString('latin1') }]),
+  );
+  return heads.flatMap(({ id }) => byId.get(id) ?? []);
+}
+
+/** Which of these kinds of partition hold anything. */
+export async function stagedKinds(sql: Sql, run: number, kinds: string[]): Promise<string[]> {
+  const found = await sql.state<{ kind: string }>(
+    `select kind from unnest($2::text[]) kind,
+       lateral (select from sluice.staged where run = $1 and partition >= kind and partition < kind || '~' order by partition limit 1) s`,
+    [run, kinds],
+  );
+  return found.map(({ kind }) => kind);
+}

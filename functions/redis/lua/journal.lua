@@ -1,0 +1,98 @@
+-- The start of every claim script.
+-- KEYS: the journal, then the keys to claim if they are declared.
+-- ARGV: the options as JSON, then the keys if they are not declared, then what the script itself needs.
+local journal = KEYS[1]
+local options = cjson.decode(ARGV[1])
+local declared = #KEYS > 1
+local keys = declared and KEYS or ARGV -- The first is keys[2].
+local last_key = options.keys + 1
+local next_arg = declared and 1 or last_key
+
+local function arg()
+  next_arg = next_arg + 1
+  return ARGV[next_arg]
+end
+
+-- The keys that were left alone, as index and reason in turn.
+local left = {}
+
+local function leave(at, reason)
+  left[#left + 1] = at - 2
+  left[#left + 1] = reason
+end
+
+local function failed(reply)
+  return type(reply) == 'table' and reply.err
+end
+
+-- A command's reply, or nil if keys[at] has another type or is no longer on this node.
+local function read(at, ...)
+  local reply = redis.pcall(...)
+  local problem = failed(reply)
+  if not problem then return reply end
+  if problem:find('WRONGTYPE') then return leave(at, 'wrong-type') end
+  if problem:find('non local key') or problem:find('migrat') then return leave(at, 'moved') end
+  error(problem, 0)
+end
+
+local function is_zero(text)
+  return text == '0' or text:find('^[+-]?[0.]+$')
+end
+
+-- What is taken, item by item.
+local taken_keys, taken_elements, taken_values = {}, {}, {}
+local number = '0'
+
+local function take(key, element, value)
+  local at = #taken_keys + 1
+  taken_keys[at], taken_elements[at], taken_values[at] = key, element, value
+end
+
+local function pack()
+  return cmsgpack.pack(1, number, taken_keys, taken_elements, taken_values)
+end
+
+-- Journals what is taken. Call it before the first removal.
+local function write_entry()
+  local entry = ''
+  -- Any write lifts the maxmemory check for the rest of the script. This one also proves the right to release.
+  redis.call('HDEL', journal, '')
+  if #taken_keys > 0 then
+    -- Follows the clock, so that numbers keep rising even if the journal is lost.
+    local time = redis.call('TIME')
+    local latest = tonumber(redis.call('HGET', journal, '#')) or 0
+    number = string.format('%.0f', math.max(latest + 1, time[1] * 1000000 + time[2]))
+    entry = pack()
+    redis.call('HSET', journal, '#', number, options.id, entry)
+  end
+  return entry
+end
+
+-- Runs the command that removes the items from `first` on. Lua does not roll back, so if it fails the entry is
+-- trimmed to the items before those, which are the ones that were removed.
+local function remove(first, ...)
+  local problem = failed(redis.pcall(...))
+  if not problem then return end
+  for at = #taken_keys, first, -1 do
+    taken_keys[at], taken_elements[at], taken_values[at] = nil, nil, nil
+  end
+  if first > 1 then
+    redis.call('HSET', journal, options.id, pack())
+  else
+    redis.call('HDEL', journal, options.id)
+  end
+  error(problem, 0)
+end
+
+-- Call it after the last removal. A key that stayed at zero keeps its expiry, or it would never reach it.
+local function expire(key, changed)
+  if options.onlyLonger or not changed then
+    local ttl = redis.call('PTTL', key)
+    if options.onlyLonger then
+      if not changed or ttl < 0 or ttl >= tonumber(options.expireMs) then return end
+    elseif ttl ~= -1 then
+      return
+    end
+  end
+  redis.call('PEXPIRE', key, options.expireMs)
+end

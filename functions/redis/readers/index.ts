@@ -1,0 +1,29 @@
+import { toBytes } from '../../base/bytes';
+import { elementTemplate } from '../../job/check-job';
+import type { Mapping } from '../../job/mapping';
+import { memberReader, recordReader, wholeReader } from './collections';
+import type { Reader } from './reader';
+import { readLists, readStreams } from './sequences';
+import { readCounters, readHyperLogLogs, readStrings } from './strings';
+
+export function readerFor({ job, reading, values }: Mapping): Reader {
+  const { type = 'string' } = job;
+  switch (reading) {
+    case 'counter':
+      return readCounters;
+    case 'string':
+      return readStrings;
+    case 'hyperloglog':
+      return readHyperLogLogs;
+    case 'members':
+      return memberReader(type, elementTemplate(job)?.glob ?? '*');
+    case 'record':
+      return recordReader(values.map(({ source = '' }) => toBytes(source)));
+    case 'whole':
+      return wholeReader(type);
+    case 'list':
+      return readLists;
+    case 'stream':
+      return readStreams;
+  }
+}

@@ -1,0 +1,64 @@
+// Lists and streams, each up to the end that it had when it was first seen.
+import type { Bytes } from '../../base/bytes';
+import type { Item, Skip } from '../../job/items';
+import type { Words } from '../connection';
+import { askEach, KEYS_PER_STEP, type Reader, type Visit } from './reader';
+
+interface Sequence {
+  end(key: Bytes): Words;
+  /** The index or id of the last item, from the reply to `end`. */
+  last(reply: never): string | undefined;
+  range(key: Bytes, visit: Visit, count: number): Words;
+  items(reply: never, visit: Visit): Omit<Item, 'key'>[];
+}
+
+type StreamEntry = [id: string, fields: Bytes[]];
+const nextIndex = ({ after = '-1' }: Visit): number => Number(after) + 1;
+
+export const readLists = sequenceReader({
+  end: (key) => ['LLEN', key],
+  last: (length: number) => (length > 0 ? String(length - 1) : undefined),
+  range: (key, visit, count) => {
+    const last = Math.min(nextIndex(visit) + count - 1, Number(visit.until));
+    return ['LRANGE', key, String(nextIndex(visit)), String(last)];
+  },
+  items: (values: Bytes[], visit) => values.map((value, at) => ({ element: String(nextIndex(visit) + at), value })),
+});
+
+export const readStreams = sequenceReader({
+  end: (key) => ['XREVRANGE', key, '+', '-', 'COUNT', '1'],
+  last: (entries: StreamEntry[]) => entries[0]?.[0],
+  range: (key, { after, until = '+' }, count) => [
+    'XRANGE',
+    key,
+    after ? `(${after}` : '-',
+    until,
+    'COUNT',
+    String(count),
+  ],
+  items: (entries: StreamEntry[]) => entries.map(([element, value]) => ({ element, value })),
+});
+
+function sequenceReader(sequence: Sequence): Reader {
+  return async (client, visits, size) => {
+    const step = visits.slice(0, Math.min(KEYS_PER_STEP, size));
+    const [items, skips, rest]: [Item[], Skip[], Visit[]] = [[], [], []];
+    const fresh = step.filter(({ until }) => until === undefined);
+    const ends = await askEach<never>(client, fresh, skips, sequence.end);
+    const open = step
+      .filter(({ until }) => until !== undefined)
+      .concat(ends.map(([visit, reply]) => ({ ...visit, until: sequence.last(reply) })))
+      .filter(({ after, until }) => until !== undefined && until !== after);
+    const count = Math.max(Math.ceil(size / open.length), Math.min(size, 16));
+    for (const [visit, reply] of await askEach<never>(client, open, skips, (key, it) =>
+      sequence.range(key, it, count),
+    )) {
+      const found = sequence.items(reply, visit);
+      for (const { element, value } of found) items.push({ key: visit.key, element, value });
+      const after = found.at(-1)?.element;
+      if (after && after !== visit.until)
+        rest.push({ ...visit, after, progress: Number(after) / Number(visit.until) || 0 });
+    }
+    return { items, skips, rest: rest.concat(visits.slice(step.length)) };
+  };
+}

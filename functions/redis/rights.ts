@@ -1,0 +1,99 @@
+// The commands that a job sends, and whether this user may send them.
+import { randomBytes } from 'node:crypto';
+import { type Bytes, toBytes } from '../base/bytes';
+import type { Mapping } from '../job/mapping';
+import type { RedisClient } from './client';
+import type { Words } from './connection';
+import { Refusal } from './errors';
+import { tagOf } from './slots';
+
+const READS: Record<string, string[]> = {
+  counter: ['mget', 'get'],
+  string: ['mget', 'get', 'strlen'],
+  hyperloglog: ['exists', 'pfcount'],
+  record: ['hmget', 'hlen'],
+  'members hash': ['hscan'],
+  'members zset': ['zscan'],
+  'members set': ['sscan'],
+  'whole hash': ['hlen', 'hgetall'],
+  'whole zset': ['zcard', 'zrange'],
+  'whole set': ['scard', 'smembers'],
+  'whole list': ['llen', 'lrange'],
+  list: ['llen', 'lrange'],
+  stream: ['xrevrange', 'xrange'],
+};
+const TAKES: Record<string, string[]> = {
+  'drain string': ['del'],
+  'reset string': ['set'],
+  'drain hash': ['hmget', 'hdel'],
+  'reset hash': ['hmget', 'hset'],
+  'drain zset': ['zmscore', 'zrem'],
+  'reset zset': ['zmscore', 'zadd'],
+  'drain set': ['smismember', 'srem'],
+  'drain list': ['ltrim'],
+  'drain stream': ['xlen', 'xinfo', 'xpending', 'xtrim'],
+};
+const ON_JOURNALS = ['hset', 'hget', 'hdel', 'hkeys', 'hstrlen'];
+
+/** A form of each command that passes the ACL check, and then finds nothing or fails on its arguments. */
+function harmless(command: string, key: Bytes, absent: Bytes): Words {
+  const tails: Record<string, string[]> = {
+    ...{ set: ['0', 'harmless'], hset: ['a', 'b', 'c'], zadd: ['harmless', 'a'], ltrim: ['a', 'b'] },
+    ...{ xtrim: ['harmless', '0'], pexpire: ['harmless'], pfcount: [key], xpending: [absent] },
+  };
+  if (command === 'xinfo') return ['XINFO', 'GROUPS', key];
+  const withName = /^(hget|hstrlen|hmget|[hzs]rem|hdel|zmscore|smismember)$/.test(command) ? [absent] : [];
+  const invalid = /scan$/.test(command) ? ['harmless'] : /range$/.test(command) ? ['a', 'b'] : withName;
+  return [command.toUpperCase(), key, ...(tails[command] ?? invalid)];
+}
+
+/** What the ACL lacks, as rules such as `+del` or `~views:*`. `exampleKey` must be one that the job would take. */
+export async function missingRights(
+  client: RedisClient,
+  { job, reading }: Mapping,
+  exampleKey: Bytes | undefined,
+  glob: Bytes,
+): Promise<string[]> {
+  const { type = 'string', mode } = job;
+  const absent = randomBytes(6).toString('hex');
+  const own = `sluice:{${tagOf(0)}}:${absent}:doctor`;
+  const takes = mode !== 'copy';
+  const onKeys = [
+    ...(READS[reading] ?? READS[`${reading} ${type}`]),
+    ...(TAKES[`${mode} ${type}`] ?? []),
+    ...(job.expire ? ['pttl', 'pexpire'] : []),
+  ];
+  // These have no harmless form on a key that may exist, so they are tried on one that does not.
+  const keyFor = (command: string): Bytes =>
+    /^(del|hgetall|smembers)$/.test(command) || !exampleKey ? own : exampleKey;
+  const onSet = job.keySet === undefined ? [] : ['sscan', ...(mode === 'drain' ? ['srem', 'exists'] : [])];
+  const keyed: [Words, pattern: Bytes | undefined][] = [
+    ...onKeys.map((command): [Words, Bytes | undefined] => [
+      harmless(command, keyFor(command), absent),
+      keyFor(command) === own ? undefined : glob,
+    ]),
+    ...onSet.map((command): [Words, Bytes] => [
+      harmless(command, toBytes(job.keySet ?? ''), absent),
+      toBytes(job.keySet ?? ''),
+    ]),
+    ...(takes ? ON_JOURNALS : []).map((command): [Words, Bytes] => [harmless(command, own, absent), 'sluice:*']),
+  ];
+  const [node] = client.topology.nodes;
+  const keyless: Words[] = [
+    ...(job.keySet === undefined && /[*?[]/.test(glob) ? [['SCAN', 'harmless']] : []),
+    ...(takes ? [['EVAL', '', 'harmless'], ['EVALSHA', '0'.repeat(40), 'harmless'], ['TIME']] : []),
+    ...(takes && (client.settings.waitReplicas ?? node.replicas.length) > 0 ? [['WAIT', '0', '1']] : []),
+  ];
+  const replies = [
+    ...(await Promise.all(
+      keyed.map(async ([words]) => (await client.route([words], words[0] === 'XINFO' ? 2 : 1))[0]),
+    )),
+    ...(await node.connection.pipeline(keyless)),
+  ];
+  const rules = replies.flatMap((reply, at) => {
+    if (!(reply instanceof Refusal && reply.isDenied)) return [];
+    if (!/permissions to access/.test(reply.message)) return [`+${reply.command.toLowerCase()}`];
+    return keyed[at]?.[1] ? [`~${keyed[at][1]}`] : [];
+  });
+  return [...new Set(rules)];
+}

@@ -1,0 +1,74 @@
+import { createHash } from 'node:crypto';
+import type { RedisClient } from './client';
+import type { Reply, Words } from './connection';
+import { Refusal } from './errors';
+import { slotOf, tagOf } from './slots';
+
+/** A script's first key decides the node that runs it. */
+export interface ScriptCall {
+  keys: Words;
+  args: Words;
+}
+
+export class Script {
+  private readonly source: string;
+  private readonly sha: string;
+
+  constructor(...parts: string[]) {
+    this.source = parts.join('\n');
+    this.sha = createHash('sha1').update(this.source).digest('hex');
+  }
+
+  async run(client: RedisClient, calls: readonly ScriptCall[]): Promise<(Reply | Refusal)[]> {
+    const send = (head: string[], some: readonly ScriptCall[]): Promise<(Reply | Refusal)[]> =>
+      client.route(
+        some.map(({ keys, args }) => head.concat(String(keys.length), keys, args)),
+        3,
+      );
+    const replies = await send(['EVALSHA', this.sha], calls);
+    // NOSCRIPT means that it did not run, so this is no resend.
+    const unknown = [...replies.keys()].filter((at) =>
+      (replies[at] as Refusal | null)?.message?.startsWith('NOSCRIPT'),
+    );
+    const again = await send(
+      ['EVAL', this.source],
+      unknown.map((at) => calls[at]),
+    );
+    for (const [index, at] of unknown.entries()) replies[at] = again[index];
+    return replies;
+  }
+}
+
+/**
+ * Which keys one script may touch: `any` that it declares, any of its `node` if it leaves them undeclared, or only
+ * declared keys of one `slot`.
+ */
+export type Reach = 'any' | 'node' | 'slot';
+
+const reaches = new WeakMap<RedisClient, Reach>();
+
+export async function reachOf(client: RedisClient): Promise<Reach> {
+  const reach = reaches.get(client) ?? (await probeReach(client));
+  reaches.set(client, reach);
+  return reach;
+}
+
+async function probeReach(client: RedisClient): Promise<Reach> {
+  const { cluster, nodes } = client.topology;
+  const wide = cluster ? 'node' : 'any';
+  if (client.settings.declaredKeys !== undefined) return client.settings.declaredKeys ? 'slot' : wide;
+  const [{ connection, slots, leaving }] = nodes;
+  const [a = 0, b = cluster ? a : slotOf('b')] = slots.filter((slot) => !leaving.includes(slot));
+  const [first, second] = [a, b].map((slot) => `sluice:{${tagOf(slot)}}:probe`);
+  const replies = await connection.pipeline([
+    ['EVAL', 'return 1', '0'],
+    cluster
+      ? ['EVAL', "return {redis.call('HGET', KEYS[1], '#'), redis.call('HGET', ARGV[1], '#')}", '1', first, second]
+      : ['EVAL', 'return 1', '2', first, second],
+  ]);
+  const refusal = replies.find((reply) => reply instanceof Refusal);
+  if (refusal && (refusal.isDenied || /^(LOADING|BUSY|CLUSTERDOWN|MOVED|ASK)/.test(refusal.message))) {
+    throw refusal.toError();
+  }
+  return refusal ? 'slot' : wide;
+}

@@ -1,0 +1,107 @@
+// What the tasks of one run share within a process.
+import { SluiceError } from '../base/errors';
+import type { Mapping } from '../job/mapping';
+import { RowMapper } from '../job/row-mapper';
+import type { TransactionOptions } from '../postgres/database';
+import { readMapping } from '../postgres/jobs';
+import { knownJournals, recordWentBack, registerJournals } from '../postgres/journals';
+import { changeRun, type Run } from '../postgres/runs';
+import type { RedisClient } from '../redis/client';
+import { Journal } from '../redis/journal';
+import type { NamedJob } from './plan';
+import type { Session } from './session';
+
+export type TaskOutcome = 'finished' | 'out-of-time' | 'lease-lost';
+
+/** Reads stored mappings, each once. */
+export class Mappings {
+  private readonly mappers = new Map<string, RowMapper>();
+
+  constructor(private readonly session: Session) {}
+
+  async find(id: string | null | undefined): Promise<RowMapper | undefined> {
+    if (!id) return undefined;
+    const mapping = this.mappers.has(id) ? undefined : await readMapping(this.session.db, id);
+    if (mapping) this.mappers.set(id, new RowMapper(mapping, this.session.matching));
+    return this.mappers.get(id);
+  }
+
+  async get(id: string): Promise<RowMapper> {
+    const mapper = await this.find(id);
+    if (!mapper)
+      throw new SluiceError(`The state schema has lost mapping ${id}.`, { hint: 'Restore its mappings table.' });
+    return mapper;
+  }
+}
+
+export class RunContext {
+  /** A task has failed for good, so the others stop at their next checkpoint. */
+  failed = false;
+  private readonly journals = new WeakMap<RedisClient, Journal>();
+  private readonly registered = new Set<number>();
+
+  private constructor(
+    readonly session: Session,
+    /** The job as it stands now, which may not be the one with which the run began. */
+    readonly current: NamedJob,
+    public run: Run,
+    readonly mappings: Mappings,
+    readonly mapper: RowMapper,
+  ) {}
+
+  static async create(session: Session, current: NamedJob, run: Run): Promise<RunContext> {
+    const mappings = new Mappings(session);
+    return new RunContext(session, current, run, mappings, await mappings.get(run.mapping));
+  }
+
+  get mapping(): Mapping {
+    return this.mapper.mapping;
+  }
+
+  get mustStop(): boolean {
+    return this.failed || this.session.deadline.due;
+  }
+
+  lock(mode: 'shared' | 'alone', holder?: string): TransactionOptions {
+    return { lock: { job: this.run.job, mode }, holder };
+  }
+
+  /** The first use on each client checks that Redis has not gone back, before a new claim could hide it. */
+  async journal(client: RedisClient): Promise<Journal> {
+    let journal = this.journals.get(client);
+    if (!journal) {
+      journal = new Journal(client, await this.session.stateId(), this.run.job);
+      await this.checkWitnesses(journal);
+      this.journals.set(client, journal);
+    }
+    return journal;
+  }
+
+  async register(slots: number[]): Promise<void> {
+    const fresh = [...new Set(slots)].filter((slot) => !this.registered.has(slot));
+    if (fresh.length === 0) return;
+    await this.session.db.transaction({}, (tx) => registerJournals(tx, this.run.job, fresh));
+    for (const slot of fresh) this.registered.add(slot);
+  }
+
+  private async checkWitnesses(journal: Journal): Promise<void> {
+    const { db, log } = this.session;
+    const known = await knownJournals(db, this.run.job);
+    for (const { slot } of known) this.registered.add(slot);
+    const witnessed = known.filter(({ witness }) => witness > 0);
+    const latest = await journal.latestNumbers(witnessed.map(({ slot }) => slot));
+    const behind = witnessed.filter(({ witness }, at) => latest[at] < witness).map(({ slot }) => slot);
+    if (behind.length === 0) return;
+    const warning = {
+      message: 'Redis has gone back in time: it lacks claims that are already staged.',
+      hint:
+        'If it loaded an older snapshot or failed over to a replica that lagged, counts taken since then come back ' +
+        'and are counted again. If it was emptied, what it held is lost. See docs/operations.md.',
+    };
+    log('redis', 'info', warning.message, { job: this.run.job });
+    await db.transaction({}, async (tx) => {
+      await recordWentBack(tx, this.run.job, behind);
+      await changeRun(tx, this.run.id, { wentBack: true, warning });
+    });
+  }
+}

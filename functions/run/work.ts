@@ -1,0 +1,74 @@
+// Leases a run's free tasks and does them, several at a time, until none is free or time is up.
+import { randomBytes } from 'node:crypto';
+import { allFinished } from '../base/collections';
+import { leaseTask, releaseLeases, renewLeases, type Task } from '../postgres/tasks';
+import type { RunContext, TaskOutcome } from './context';
+import { pruneTable } from './prune';
+import { Publisher } from './publish';
+import { scanShard } from './scan';
+import { OutOfTime } from './session';
+
+const MOST_SCAN_LANES = 16;
+const MOST_PUBLISH_LANES = 4;
+
+/** Whether it found anything to do. Each lane makes at least one step, however little time there is. */
+export async function work(context: RunContext, wantedLanes: number): Promise<boolean> {
+  const { session, run } = context;
+  const { db, tuning } = session;
+  const lanes = Math.min(wantedLanes, run.phase === 'scan' ? MOST_SCAN_LANES : Math.min(MOST_PUBLISH_LANES, db.size));
+  const held = new Set<string>();
+  /** Holders that failed. Their leases may stand, even those whose grant we never heard of. */
+  const abandoned = new Set<string>();
+  let found = false;
+
+  const doNext = async (): Promise<TaskOutcome | 'none'> => {
+    const holder = randomBytes(9).toString('base64url');
+    held.add(holder);
+    try {
+      const task = await leaseTask(db, run, { holder, ms: tuning.leaseMs, abandoned: [...abandoned] });
+      if (!task) return 'none';
+      found = true;
+      if (task.takenFrom) await session.endStalled(task.takenFrom);
+      const outcome = await doTask(context, task, lanes);
+      session.log('run', 'debug', `task ${outcome}`, { job: run.job, run: run.id, phase: run.phase, task: task.id });
+      if (outcome !== 'finished') await releaseLeases(db, [holder], 'clean');
+      return outcome;
+    } catch (error) {
+      abandoned.add(holder);
+      throw error;
+    } finally {
+      held.delete(holder);
+    }
+  };
+
+  const lane = async (): Promise<void> => {
+    try {
+      while ((await session.persist(doNext)) !== 'none' && !context.mustStop);
+    } catch (error) {
+      if (error instanceof OutOfTime) return;
+      context.failed = true;
+      throw error;
+    }
+  };
+
+  let renewing: Promise<void> | undefined;
+  const heartbeat = setInterval(() => {
+    renewing ??= renewLeases(db.aside, [...held], tuning.leaseMs)
+      .catch(() => {})
+      .finally(() => {
+        renewing = undefined;
+      });
+  }, tuning.leaseMs / 4);
+  try {
+    await allFinished(Array.from({ length: lanes }, lane));
+    return found;
+  } finally {
+    clearInterval(heartbeat);
+    if (abandoned.size > 0) await releaseLeases(db, [...abandoned], 'failed').catch(() => {});
+  }
+}
+
+function doTask(context: RunContext, task: Task, lanes: number): Promise<TaskOutcome> {
+  if (context.run.phase === 'scan') return scanShard(context, task, lanes);
+  return context.run.phase === 'prune' ? pruneTable(context, task) : new Publisher(context, task).run();
+}
