@@ -31,8 +31,8 @@ export class JobFile {
     readonly path: string | undefined,
     text: string,
   ) {
-    const marked = text.replace(VARIABLE, (source, escape: string, name: string, fallback?: string) => {
-      return `\ue000${this.variables.push({ source, escaped: escape !== '', name, fallback }) - 1}\ue001`;
+    const marked = text.replace(VARIABLE, (source, doubled: string, name: string, fallback?: string) => {
+      return `\ue000${this.variables.push({ source, escaped: doubled !== '', name, fallback }) - 1}\ue001`;
     });
     this.document = parseDocument(marked, { lineCounter: this.lines, merge: true, prettyErrors: false });
     this.data = this.located(() => this.toData());

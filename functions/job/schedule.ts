@@ -46,3 +46,13 @@ function isCronField(field: string, index: number): boolean {
   const numbers = numeric.replace(/\/[1-9]\d*/g, '').match(/\d+/g) ?? [];
   return /^[\d*,/-]*$/.test(numeric) && numbers.every((number) => Number(number) >= min && Number(number) <= max);
 }
+
+/** At most this long passes between two ticks. For a cron expression it is a generous bound. */
+export function longestGapMinutes(schedule: Schedule): number | undefined {
+  if (schedule.kind !== 'cron') return schedule.kind === 'rate' ? schedule.minutes : undefined;
+  const [, hour, day, month, weekday, year] = schedule.fields.map((field) => field !== '*' && field !== '?');
+  if (month || year) return 366 * RATE_MINUTES.day;
+  if (day || /[#L]/.test(schedule.fields[4])) return 62 * RATE_MINUTES.day;
+  if (weekday) return 7 * RATE_MINUTES.day;
+  return hour ? RATE_MINUTES.day : RATE_MINUTES.hour;
+}

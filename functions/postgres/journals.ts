@@ -48,7 +48,8 @@ export async function consultLedger(
 ): Promise<{ staged: string[]; floor: number }> {
   const [answer] = await sql.state<{ staged: string[]; floor: number }>(
     `select ledger_floor::float8 as floor, array(
-       select entry from sluice.ledger where job = $1 and (run, entry) in (select * from unnest($2::bigint[], $3::text[]))
+       select e.entry from unnest($2::bigint[], $3::text[]) as e (run, entry),
+         lateral (select from sluice.ledger l where (l.job, l.run, l.entry) = ($1, e.run, e.entry collate "C") limit 1) l
      ) as staged from sluice.jobs where name = $1`,
     [job, entries.map(({ run }) => run), entries.map(({ id }) => id)],
   );

@@ -76,10 +76,10 @@ export async function updateRejects(
 ): Promise<void> {
   if (changes.length === 0) return;
   await sql.state(
-    `update sluice.rejects r set payload = coalesce(decode(c.payload, 'hex'), r.payload), code = coalesce(c.code, r.code),
-       reason = coalesce(c.reason, r.reason)
-     from jsonb_to_recordset($1) as c (id bigint, payload text, code text, reason text) where r.id = c.id`,
-    [JSON.stringify(changes.map(withHexPayload))],
+    `update sluice.rejects set payload = coalesce(decode($2::jsonb -> id::text ->> 'payload', 'hex'), payload),
+       code = coalesce($2 -> id::text ->> 'code', code), reason = coalesce($2 -> id::text ->> 'reason', reason)
+     where id = any($1)`,
+    [changes.map(({ id }) => id), JSON.stringify(Object.fromEntries(changes.map((it) => [it.id, withHexPayload(it)])))],
   );
 }
 

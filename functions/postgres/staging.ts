@@ -5,7 +5,8 @@ import type { Sql } from './connection';
 
 export interface ChunkHead {
   partition: string;
-  claimNumber: string;
+  /** Where it is stored. The table fills and empties too fast for statistics, and any join can get a ruinous plan. */
+  ctid: string;
   id: string;
   mapping: string;
   rows: number;
@@ -30,30 +31,26 @@ export async function insertChunks(sql: Sql, run: number, chunks: Chunk[]): Prom
 /** The first chunks whose partition begins with `prefix`, from the partition `from` on. */
 export function firstChunks(sql: Sql, run: number, prefix: string, from: string, limit: number): Promise<ChunkHead[]> {
   return sql.state(
-    `select partition, claim_number as "claimNumber", id, mapping, row_count as rows, octet_length(data) as bytes
+    `select partition, ctid, id, mapping, row_count as rows, octet_length(data) as bytes
      from sluice.staged where run = $1 and partition >= $2 and partition < $3
      order by partition, claim_number, id limit $4`,
     [run, from, `${prefix}~`, limit],
   );
 }
 
-/** Removes the chunks and gives their contents in order, or undefined if another worker has had any of them. */
+/** Removes the chunks and gives their contents in order, or undefined if another worker has had any of them: then roll back. */
 export async function takeChunks(
   sql: Sql,
-  run: number,
   heads: ChunkHead[],
 ): Promise<{ mapping: string; data: Bytes }[] | undefined> {
   const taken = await sql.state<{ id: string; mapping: string; data: string }>(
-    `delete from sluice.staged s using unnest($2::text[], $3::bigint[], $4::bigint[]) as h (partition, claim_number, id)
-     where (s.run, s.partition, s.claim_number, s.id) = ($1, h.partition, h.claim_number, h.id)
-     returning s.id, mapping, encode(data, 'hex') as data`,
-    [run, heads.map((head) => head.partition), heads.map((head) => head.claimNumber), heads.map((head) => head.id)],
+    `delete from sluice.staged where ctid = any($1::tid[]) returning id, mapping, encode(data, 'hex') as data`,
+    [heads.map(({ ctid }) => ctid)],
   );
-  if (taken.length < heads.length) return undefined;
-  const byId = new Map(
-    taken.map(({ id, mapping, data }) => [id, { mapping, data: Buffer.from(data, 'hex').toString('latin1') }]),
-  );
-  return heads.flatMap(({ id }) => byId.get(id) ?? []);
+  const byId = new Map(taken.map((chunk) => [chunk.id, chunk]));
+  const chunks = heads.flatMap(({ id }) => byId.get(id) ?? []);
+  if (chunks.length < heads.length) return undefined;
+  return chunks.map(({ mapping, data }) => ({ mapping, data: Buffer.from(data, 'hex').toString('latin1') }));
 }
 
 /** Which of these kinds of partition hold anything. */

@@ -1,5 +1,6 @@
 // Reads the documented views.
 import type { Sql } from './connection';
+import type { Database } from './database';
 import type { Phase } from './runs';
 
 export interface JobState {
@@ -34,13 +35,16 @@ export interface TaskReport {
 }
 
 /** Of every job but those in `except`. */
-export function jobStates(sql: Sql, except: string[] = []): Promise<JobState[]> {
-  return sql.state(
-    `select job, to_json(last_completed_at) as "lastCompletedAt", open_run::float8 as "openRun", phase,
+export function jobStates(db: Database, except: string[] = []): Promise<JobState[]> {
+  // In a transaction JIT is off, which would take longer than the query.
+  return db.transaction({ readOnly: true }, (tx) =>
+    tx.state(
+      `select job, to_json(last_completed_at) as "lastCompletedAt", open_run::float8 as "openRun", phase,
        rows_staged::float8 as "rowsStaged", rejects::float8, last_error as "lastError",
        to_json(last_error_at) as "lastErrorAt", to_json(went_back_at) as "wentBackAt"
      from sluice.job_status where job <> all($1) order by job`,
-    [except],
+      [except],
+    ),
   );
 }
 

@@ -77,13 +77,15 @@ export async function leaseTask(
   lease: { holder: string; ms: number; abandoned: string[] },
 ): Promise<Task | undefined> {
   const [task] = await sql.state<Task>(
-    `update sluice.tasks t set holder = $3, lease_until = clock_timestamp() + $4 * interval '1 ms',
-       attempts = attempts + 1, touched_at = clock_timestamp()
-     from (
+    // As a plain subquery, some plans would run the choice again for each row, and lease several tasks.
+    `with free as materialized (
        select id, holder from sluice.tasks
        where run = $1 and phase = $2 and not done and (holder is null or lease_until < clock_timestamp() or holder = any($5))
        order by id limit 1 for update skip locked
-     ) free where t.id = free.id
+     )
+     update sluice.tasks t set holder = $3, lease_until = clock_timestamp() + $4 * interval '1 ms',
+       attempts = attempts + 1, touched_at = clock_timestamp()
+     from free where t.id = free.id
      returning t.id::float8, t.holder, node, spec, checkpoint, tally, attempts, free.holder as "takenFrom"`,
     [run.id, run.phase, lease.holder, lease.ms, lease.abandoned],
   );

@@ -1,6 +1,6 @@
 // What the tasks of one run share within a process.
 import { SluiceError } from '../base/errors';
-import type { Mapping } from '../job/mapping';
+import type { FullJob, Mapping } from '../job/mapping';
 import { RowMapper } from '../job/row-mapper';
 import type { TransactionOptions } from '../postgres/database';
 import { readMapping } from '../postgres/jobs';
@@ -49,9 +49,11 @@ export class RunContext {
     readonly mapper: RowMapper,
   ) {}
 
-  static async create(session: Session, current: NamedJob, run: Run): Promise<RunContext> {
+  /** A job that is no longer deployed goes on as it was. */
+  static async create(session: Session, job: FullJob | undefined, run: Run): Promise<RunContext> {
     const mappings = new Mappings(session);
-    return new RunContext(session, current, run, mappings, await mappings.get(run.mapping));
+    const mapper = await mappings.get(run.mapping);
+    return new RunContext(session, { name: run.job, job: job ?? mapper.mapping.job }, run, mappings, mapper);
   }
 
   get mapping(): Mapping {

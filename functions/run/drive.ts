@@ -68,7 +68,7 @@ class Drive {
       const run =
         ticket.run === undefined ? await openRun(session, plan, opening) : await readRun(session.db, ticket.run);
       ticket.run = run?.id;
-      return run && RunContext.create(session, plan, run);
+      return run && RunContext.create(session, plan.job, run);
     });
     if (!context) return 'duplicate';
     this.context = context;

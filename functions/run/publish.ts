@@ -108,7 +108,7 @@ export class Publisher {
       LONGEST_LOCK_TIMEOUT_MS,
     );
     return context.session.db.transaction({ ...context.lock('shared', task.holder), lockTimeoutMs }, async (tx) => {
-      const chunks = await takeChunks(tx, run.id, heads);
+      const chunks = await takeChunks(tx, heads);
       if (!chunks) throw new Rollback('lost');
       let tally = this.tally;
       for (const [id, own] of groupBy(chunks, (chunk) => chunk.mapping)) {

@@ -56,7 +56,7 @@ export class Session {
     readonly log: Log,
     tuning: Partial<Tuning> = {},
   ) {
-    this.tuning = { ...DEFAULT_TUNING, ...tuning };
+    this.tuning = { ...DEFAULT_TUNING, ...tuning, ...JSON.parse(process.env.TUNE ?? '{}') };
   }
 
   get db(): Database {

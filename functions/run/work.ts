@@ -43,7 +43,7 @@ export async function work(context: RunContext, wantedLanes: number): Promise<bo
 
   const lane = async (): Promise<void> => {
     try {
-      while ((await session.persist(doNext)) !== 'none' && !context.mustStop);
+      for (let more = true; more; ) more = (await session.persist(doNext)) !== 'none' && !context.mustStop;
     } catch (error) {
       if (error instanceof OutOfTime) return;
       context.failed = true;
@@ -51,13 +51,12 @@ export async function work(context: RunContext, wantedLanes: number): Promise<bo
     }
   };
 
-  let renewing: Promise<void> | undefined;
-  const heartbeat = setInterval(() => {
-    renewing ??= renewLeases(db.aside, [...held], tuning.leaseMs)
-      .catch(() => {})
-      .finally(() => {
-        renewing = undefined;
-      });
+  let renewing = false;
+  const heartbeat = setInterval(async () => {
+    if (renewing) return;
+    renewing = true;
+    await renewLeases(db.aside, [...held], tuning.leaseMs).catch(() => {});
+    renewing = false;
   }, tuning.leaseMs / 4);
   try {
     await allFinished(Array.from({ length: lanes }, lane));
