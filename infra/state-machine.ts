@@ -97,7 +97,7 @@ function definition(
     resultPath: '$.results',
     maxConcurrency: concurrency,
   }).itemProcessor(doTasks);
-  const next = new sfn.Choice(scope, 'Next');
+  const next = new sfn.Choice(scope, 'Decide');
   const goOn = invoke('Go on', coordinator, { 'state.$': '$.state', 'results.$': '$.results' });
   next
     .when(sfn.Condition.stringEquals('$.next', 'work'), work.next(goOn).next(next))

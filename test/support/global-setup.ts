@@ -1,0 +1,14 @@
+import { goOffline } from './offline';
+import { PostgresServer } from './postgres';
+import { findTool, lambdaNode } from './tools';
+
+export default async function setup({ provide }) {
+  goOffline();
+  // Fetched here if need be, so that test files do not race to.
+  findTool('redis-server');
+  findTool('pgbouncer');
+  lambdaNode();
+  const postgres = await PostgresServer.start();
+  provide('postgresPort', postgres.port);
+  return () => postgres.stop();
+}

@@ -1,0 +1,98 @@
+// A Redis, a database and a folder of one's own, and the ways to run sluice on them.
+import { once } from 'node:events';
+import { mkdirSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { stringify } from 'yaml';
+import { Deadline } from '../../functions/base/deadline';
+import { createLog } from '../../functions/base/log';
+import { parseJob } from '../../functions/job/schema';
+import { runJobs } from '../../functions/operate/run-jobs';
+import { Session } from '../../functions/run/session';
+import { startNeonBridge } from './neon-bridge';
+import { createDatabase, query, urlOf } from './postgres';
+import { makeFolder, removeFolder, start } from './processes';
+import { fill, RedisServer, type Store } from './redis';
+import { ROOT } from './tools';
+
+/** Small enough that a few thousand keys take many pages, batches and transactions. */
+export const SMALL = { leaseMs: 1200, pageSize: 50, batchItems: 100, publishRows: 200 };
+
+export class World<S extends Store = RedisServer> {
+  readonly folder = makeFolder();
+  readonly databaseUrl: string;
+  private readonly owned: { stop(): Promise<void> }[] = [];
+  private driver = {};
+
+  private constructor(
+    readonly redis: S,
+    readonly postgresPort: number,
+    readonly database: string,
+  ) {
+    this.databaseUrl = urlOf(postgresPort, database);
+  }
+
+  static async create<S extends Store = RedisServer>(postgresPort: number, driver = 'pg', redis?: S): Promise<World<S>> {
+    const world = new World(redis ?? ((await RedisServer.start()) as unknown as S), postgresPort, await createDatabase(postgresPort));
+    world.own(world.redis);
+    if (driver === 'neon') world.driver = { driver, webSocketProxy: world.own(await startNeonBridge()).url };
+    return world;
+  }
+
+  /** It is stopped with the world. */
+  own<T extends { stop(): Promise<void> }>(thing: T): T {
+    this.owned.push(thing);
+    return thing;
+  }
+
+  sql = (text) => query(this.databaseUrl, text);
+  fill = (count, command) => fill(this.redis, count, command);
+
+  session({ redis = {}, postgres = {}, tuning = {}, timeLimit = undefined, graceMs = undefined, deadline = undefined } = {}) {
+    const connections = {
+      redis: () => ({ url: this.redis.url, ...redis }),
+      postgres: () => ({ url: this.databaseUrl, ...this.driver, ...postgres }),
+    };
+    return new Session(connections, deadline ?? new Deadline(timeLimit, graceMs), createLog(process.env.TEST_LOG ?? 'off', console.log), tuning);
+  }
+
+  /** Runs one job in this process, and gives its summary. */
+  async run(job, { name = 'test', ...options } = {}) {
+    const session = this.session(options);
+    try {
+      const { jobs, warnings } = await runJobs(session, new Map([[name, parseJob(name, job)]]), { names: [], ...options });
+      return { ...jobs[0], leftovers: warnings };
+    } finally {
+      session.close();
+    }
+  }
+
+  write(name, content) {
+    mkdirSync(dirname(join(this.folder, name)), { recursive: true });
+    writeFileSync(join(this.folder, name), content);
+  }
+
+  writeJobs(jobs, rest = {}) {
+    this.write('sluice.yaml', stringify({ postgres: this.driver, ...rest, jobs }));
+  }
+
+  /** Starts the built command. */
+  spawn(args: string[], { env = {}, input = '' } = {}) {
+    const own = { ...process.env, REDIS_URL: this.redis.url, DATABASE_URL: this.databaseUrl, ...env };
+    const started = this.own(start(process.execPath, [join(ROOT, 'dist/sluice.cjs'), ...args], { cwd: this.folder, env: own, stdio: 'pipe' }));
+    let stdout = '';
+    started.child.stdout?.on('data', (data) => {
+      stdout += data;
+    });
+    started.child.stdin?.on('error', () => {}).end(input);
+    const ended = once(started.child, 'close').then(([code]) => ({ code, stdout, output: started.output(), json: () => JSON.parse(stdout) }));
+    return { ...started, ended };
+  }
+
+  sluice = (args: string | string[], options = {}) => this.spawn(typeof args === 'string' ? args.split(' ') : args, options).ended;
+
+  async stop(): Promise<void> {
+    for (const thing of this.owned.reverse()) await thing.stop();
+    removeFolder(this.folder);
+    await query(urlOf(this.postgresPort), `drop database ${this.database} with (force)`).catch(() => {});
+  }
+}
