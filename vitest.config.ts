@@ -13,13 +13,16 @@ export default defineConfig({
     // Tests mostly wait for servers, so a few files run side by side even on two cores.
     maxWorkers: 3,
     projects: [
-      { extends: true, test: { name: 'pg', include: ['test/**/*.test.ts'], globalSetup: 'test/support/global-setup.ts' } },
+      {
+        extends: true,
+        test: { name: 'pg', include: ['test/**/*.test.ts'], globalSetup: 'test/support/global-setup.ts' },
+      },
       {
         extends: true,
         // Everything that depends on the driver runs again on Neon's.
         test: {
           name: 'neon',
-          include: ['test/{run,faults,postgres,operate}/*.test.ts'],
+          include: ['test/{run,faults}/*.test.ts', 'test/postgres/state.test.ts'],
           globalSetup: 'test/support/global-setup.ts',
           env: { TEST_DRIVER: 'neon' },
         },

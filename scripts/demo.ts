@@ -12,7 +12,15 @@ const POSTS = 100_000;
 const DAY = '2026-01-05';
 const TIMEOUT_SECONDS = 3;
 /** The pace makes the run outlast several invocations, as a much larger one would. */
-const JOB = { keys: 'views:<post_id>:<day>', mode: 'drain', table: 'post_views', write: 'upsert', value: 'views', shards: 4, keysPerSecond: 15_000 };
+const JOB = {
+  keys: 'views:<post_id>:<day>',
+  mode: 'drain',
+  table: 'post_views',
+  write: 'upsert',
+  value: 'views',
+  shards: 4,
+  keysPerSecond: 15_000,
+};
 
 const say = (text: string): void => console.log(`${(performance.now() / 1000).toFixed(1).padStart(5)} s  ${text}`);
 
@@ -31,15 +39,26 @@ async function demo(world: World): Promise<boolean> {
   })();
 
   const secrets = { redis: world.redis.url, database: world.databaseUrl };
-  const aws = world.own(await deploy(process.execPath, secrets, () => ({ jobs: { 'post-views': JOB }, timeout: Duration.seconds(TIMEOUT_SECONDS), concurrency: 2 })));
+  const aws = world.own(
+    await deploy(process.execPath, secrets, () => ({
+      jobs: { 'post-views': JOB },
+      timeout: Duration.seconds(TIMEOUT_SECONDS),
+      concurrency: 2,
+    })),
+  );
   const execute = async (event: unknown): Promise<void> => {
     const [{ status, keys, rows }] = (await aws.execute(event)).jobs;
-    say(`The execution ended: ${status}, ${thousands(keys.taken)} keys taken, ${thousands(rows.written)} rows written.`);
+    say(
+      `The execution ended: ${status}, ${thousands(keys.taken)} keys taken, ${thousands(rows.written)} rows written.`,
+    );
   };
   const showProgress = async (): Promise<void> => {
-    const tasks = await world.sql("select phase, round(progress * 100) || '%' from sluice.task_progress order by task").catch(() => []);
+    const tasks = await world
+      .sql("select phase, round(progress * 100) || '%' from sluice.task_progress order by task")
+      .catch(() => []);
     const shares = tasks.map((task: string) => task.split('|')[1].padStart(4)).join(' ');
-    if (tasks.length > 0) say(`  ${tasks[0].split('|')[0].padEnd(7)} ${shares}   worker invocations so far: ${aws.worker.invocations}`);
+    if (tasks.length > 0)
+      say(`  ${tasks[0].split('|')[0].padEnd(7)} ${shares}   worker invocations so far: ${aws.worker.invocations}`);
   };
   /** Stops the workers, to be sure of catching one between its claim and its release. */
   const killInMidBatch = async (): Promise<boolean> => {
@@ -53,10 +72,15 @@ async function demo(world: World): Promise<boolean> {
     return caught;
   };
 
-  say(`Synthesised the stack. A tick of its schedule starts the state machine; functions time out after ${TIMEOUT_SECONDS} s.`);
+  say(
+    `Synthesised the stack. A tick of its schedule starts the state machine; functions time out after ${TIMEOUT_SECONDS} s.`,
+  );
   const progress = setInterval(showProgress, 1500);
   try {
-    await Promise.all([execute(aws.tick('post-views', '2026-01-05T12:00:00Z')), until('a worker in mid-batch', killInMidBatch)]);
+    await Promise.all([
+      execute(aws.tick('post-views', '2026-01-05T12:00:00Z')),
+      until('a worker in mid-batch', killInMidBatch),
+    ]);
     counting = false;
     await application;
     say('The application stops. The next tick takes what it counted behind the cursors.');
@@ -67,9 +91,12 @@ async function demo(world: World): Promise<boolean> {
   }
 
   const stored: number[] = (await world.sql('select views from post_views order by post_id')).map(Number);
-  const total = (counts: number[]): string => `${thousands(counts.reduce((a, b) => a + b, 0))} views of ${thousands(counts.length)} posts`;
+  const total = (counts: number[]): string =>
+    `${thousands(counts.reduce((a, b) => a + b, 0))} views of ${thousands(counts.length)} posts`;
   const same = stored.length === POSTS && stored.every((views, post) => views === counted[post]);
-  console.log(`\ncounted  ${total(counted)}\nstored   ${total(stored)}\n${same ? 'Every post agrees: exactly once.' : 'THEY DIFFER.'}`);
+  console.log(
+    `\ncounted  ${total(counted)}\nstored   ${total(stored)}\n${same ? 'Every post agrees: exactly once.' : 'THEY DIFFER.'}`,
+  );
   return same;
 }
 

@@ -1,7 +1,7 @@
 // Applies rejects once, oldest first. Each leaves the rejects in the transaction in which it lands.
 import { groupBy } from '../base/collections';
 import { JobError } from '../base/errors';
-import type { FullJob } from '../job/mapping';
+import type { Mapping } from '../job/mapping';
 import { isRow, RowMapper } from '../job/row-mapper';
 import { decodeRows, isSkippedZero, partitionHasher, type Row } from '../job/rows';
 import type { Transaction } from '../postgres/connection';
@@ -64,7 +64,7 @@ class Retry {
   landed = 0;
   needJudgement = 0;
   private readonly mappings: Mappings;
-  private readonly destinations = new Map<string | null, Destination>();
+  private readonly destinations = new Map<string, Destination>();
 
   constructor(
     private readonly session: Session,
@@ -98,8 +98,8 @@ class Retry {
   private async some(rejects: StoredReject[]): Promise<number> {
     const { session, current } = this;
     const items = new Map<number, Attempt>();
-    for (const [id, own] of groupBy(rejects, ({ mapping }) => mapping)) {
-      const destination = await this.destinationOf(id, current.job);
+    for (const own of groupBy(rejects, wayOf).values()) {
+      const destination = await this.destinationOf(own[0]);
       const mapper = new RowMapper(destination.mapping, session.matching);
       for (const reject of own) if (reject.kind === 'item') items.set(reject.id, await mapItem(mapper, reject));
     }
@@ -108,8 +108,8 @@ class Retry {
       const ids = rejects.map(({ id }) => id);
       const standing = await nextRejects(tx, { ids }, 0, ids.length, Number.MAX_SAFE_INTEGER);
       let landed = 0;
-      for (const own of groupBy(standing, ({ run, mapping, kind }) => `${run} ${mapping} ${kind}`).values()) {
-        const destination = this.destinations.get(own[0].mapping) as Destination;
+      for (const own of groupBy(standing, (reject) => `${reject.run} ${wayOf(reject)}`).values()) {
+        const destination = this.destinations.get(wayOf(own[0])) as Destination;
         const attemptOf = ({ id, payload }: StoredReject): Attempt =>
           destination.unfit
             ? { reason: destination.unfit }
@@ -158,19 +158,30 @@ class Retry {
     return deleteRejects(tx, { ids: rejects.filter((_, at) => !reasons.has(at)).map(({ id }) => id) });
   }
 
-  private async destinationOf(id: string | null, job: FullJob): Promise<Destination> {
-    if (!this.destinations.has(id)) {
+  private async destinationOf(reject: StoredReject): Promise<Destination> {
+    const { name, job } = this.current;
+    let destination = this.destinations.get(wayOf(reject));
+    if (!destination) {
       // A job that does not fit is for the user to mend, as it is before a run.
       const fit = await fitToTable(this.session, job).catch((error) => {
-        throw error instanceof JobError
-          ? new JobError(`Job ${this.current.name}: ${error.message}`, { hint: error.hint })
-          : error;
+        throw error instanceof JobError ? new JobError(`Job ${name}: ${error.message}`, { hint: error.hint }) : error;
       });
-      const stored = (await this.mappings.find(id))?.mapping;
-      this.destinations.set(id, stored ? await findDestination(this.session, job, stored) : fit);
+      const stored = (await this.mappings.find(reject.mapping))?.mapping;
+      // An item is raw, so any form of the job that reads the same kind of thing can map it.
+      const mapsAfresh = !stored || (reject.kind === 'item' && shapeOf(stored) === shapeOf(fit.mapping));
+      destination = mapsAfresh ? fit : await findDestination(this.session, job, stored);
+      this.destinations.set(wayOf(reject), destination);
     }
-    return this.destinations.get(id) as Destination;
+    return destination;
   }
+}
+
+function wayOf({ kind, mapping }: StoredReject): string {
+  return `${kind} ${mapping}`;
+}
+
+function shapeOf({ job, reading }: Mapping): string {
+  return reading === 'counter' || reading === 'string' ? 'string' : `${job.type} ${reading}`;
 }
 
 async function mapItem(mapper: RowMapper, { payload, id }: StoredReject): Promise<Attempt> {

@@ -2,7 +2,12 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { until } from './processes';
 import { RedisServer, type Store } from './redis';
 
-const CONFIG = ['cluster-enabled yes', 'cluster-node-timeout 2000', 'cluster-allow-replica-migration no', 'repl-ping-replica-period 1'];
+const CONFIG = [
+  'cluster-enabled yes',
+  'cluster-node-timeout 2000',
+  'cluster-allow-replica-migration no',
+  'repl-ping-replica-period 1',
+];
 
 export class Cluster implements Store {
   private readonly homes = new Map<string, RedisServer>();
@@ -34,7 +39,8 @@ export class Cluster implements Store {
         if (asking) node.call('ASKING').catch(() => {});
         return await node.call(...words);
       } catch (error) {
-        const [, kind, port] = /^(MOVED|ASK|CLUSTERDOWN|TRYAGAIN)(?: \d+ .*:(\d+))?/.exec((error as Error).message) ?? [];
+        const [, kind, port] =
+          /^(MOVED|ASK|CLUSTERDOWN|TRYAGAIN)(?: \d+ .*:(\d+))?/.exec((error as Error).message) ?? [];
         if (!kind || attempt > 400) throw error;
         if (attempt > 2) await sleep(50);
         [node, asking] = [this.nodes.find((it) => it.port === Number(port)) ?? node, kind === 'ASK'];
@@ -52,7 +58,8 @@ export class Cluster implements Store {
     const id = await node.call('CLUSTER', 'MYID');
     await node.call('CLUSTER', 'REPLICATE', await primary.call('CLUSTER', 'MYID'));
     await until('the replica', async () => (await node.info('master_link_status')) === 'up');
-    for (const each of this.nodes) await until('word of it', async () => JSON.stringify(await each.call('CLUSTER', 'SLOTS')).includes(id));
+    for (const each of this.nodes)
+      await until('word of it', async () => JSON.stringify(await each.call('CLUSTER', 'SLOTS')).includes(id));
     return node;
   }
 
@@ -76,9 +83,18 @@ export class Cluster implements Store {
       const views = await Promise.all(
         this.live().map(async (node) => {
           const known: string = await node.call('CLUSTER', 'NODES');
-          const ready = /cluster_state:ok/.test(await node.call('CLUSTER', 'INFO')) && known.trim().split('\n').length === this.nodes.length;
+          const ready =
+            /cluster_state:ok/.test(await node.call('CLUSTER', 'INFO')) &&
+            known.trim().split('\n').length === this.nodes.length;
           const ranges: [number, number, unknown[]][] = await node.call('CLUSTER', 'SLOTS');
-          return ready && !known.includes('handshake') && ranges.map(([from, to, [, port]]) => `${from}-${to}@${port}`).sort().join();
+          return (
+            ready &&
+            !known.includes('handshake') &&
+            ranges
+              .map(([from, to, [, port]]) => `${from}-${to}@${port}`)
+              .sort()
+              .join()
+          );
         }),
       );
       return views.every((view) => view && view === views[0]);

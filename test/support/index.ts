@@ -14,8 +14,13 @@ export function stopsWithTest<T extends { stop(): Promise<void> }>(thing: T): T 
   return thing;
 }
 
-export async function world<S extends Store = RedisServer>(ddl?: string, { redis, postgresPort }: { redis?: S; postgresPort?: number } = {}) {
-  const created = stopsWithTest(await World.create(postgresPort ?? inject('postgresPort'), process.env.TEST_DRIVER, redis));
+export async function world<S extends Store = RedisServer>(
+  ddl?: string,
+  { redis, postgresPort }: { redis?: S; postgresPort?: number } = {},
+) {
+  const created = stopsWithTest(
+    await World.create(postgresPort ?? inject('postgresPort'), process.env.TEST_DRIVER, redis),
+  );
   if (ddl) await created.sql(ddl);
   return created;
 }

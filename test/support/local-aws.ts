@@ -24,7 +24,11 @@ Promise.withResolvers ??= <T>() => {
 };
 
 export function secretOf(stack: Stack, name: string) {
-  return Secret.fromSecretCompleteArn(stack, name, `arn:aws:secretsmanager:${ACCOUNT.region}:${ACCOUNT.account}:secret:${name}-AbCdEf`);
+  return Secret.fromSecretCompleteArn(
+    stack,
+    name,
+    `arn:aws:secretsmanager:${ACCOUNT.region}:${ACCOUNT.account}:secret:${name}-AbCdEf`,
+  );
 }
 
 /** A template's value, with made-up text for each reference. */
@@ -45,19 +49,29 @@ export async function deploy(node: string, secrets: Record<string, string>, prop
   const outdir = makeFolder();
   const app = new App({ outdir });
   const stack = new Stack(app, 'Local', { env: ACCOUNT });
-  new Sluice(stack, 'Sluice', { redisUrl: secretOf(stack, 'redis'), databaseUrl: secretOf(stack, 'database'), ...propsOf(stack) });
+  new Sluice(stack, 'Sluice', {
+    redisUrl: secretOf(stack, 'redis'),
+    databaseUrl: secretOf(stack, 'database'),
+    ...propsOf(stack),
+  });
   const { template } = app.synth().getStackByName('Local');
 
   const secretsManager = createServer(async (request, response) => {
     const { SecretId } = (await json(request)) as { SecretId: string };
     const SecretString = secrets[/secret:(.*)-AbCdEf/.exec(SecretId)?.[1] ?? ''];
     response.writeHead(SecretString ? 200 : 400, { 'content-type': 'application/x-amz-json-1.1' });
-    response.end(JSON.stringify(SecretString ? { SecretString } : { __type: 'ResourceNotFoundException', message: 'No such secret.' }));
+    response.end(
+      JSON.stringify(
+        SecretString ? { SecretString } : { __type: 'ResourceNotFoundException', message: 'No such secret.' },
+      ),
+    );
   });
   await once(secretsManager.listen(0, '127.0.0.1'), 'listening');
 
   const [coordinator, worker] = ['Coordinator', 'Worker'].map((name) => {
-    const { Code, Environment, MemorySize, Timeout } = resourcesOf(template, 'AWS::Lambda::Function').find(({ id }) => id.includes(name));
+    const { Code, Environment, MemorySize, Timeout } = resourcesOf(template, 'AWS::Lambda::Function').find(({ id }) =>
+      id.includes(name),
+    );
     const { NODE_EXTRA_CA_CERTS: _onlyInLambda, ...variables } = Environment.Variables;
     const env = {
       ...Object.fromEntries(Object.entries(process.env).filter(([key]) => key.startsWith('AWS_'))),
@@ -68,7 +82,9 @@ export async function deploy(node: string, secrets: Record<string, string>, prop
     return new LocalLambda({ node, folder, env, memoryMiB: MemorySize, timeoutMs: Timeout * 1000 });
   });
 
-  const definition = JSON.parse(resolved(resourcesOf(template, 'AWS::StepFunctions::StateMachine')[0].DefinitionString));
+  const definition = JSON.parse(
+    resolved(resourcesOf(template, 'AWS::StepFunctions::StateMachine')[0].DefinitionString),
+  );
   const { StateMachine } = require('aws-local-stepfunctions');
   /** Every input and output of a task, as an execution's history would hold them. */
   const history: unknown[] = [];
@@ -78,7 +94,10 @@ export async function deploy(node: string, secrets: Record<string, string>, prop
     return output;
   };
   const handlers = { Begin: task(coordinator), 'Go on': task(coordinator), 'Do tasks': task(worker) };
-  const overrides = { taskResourceLocalHandlers: handlers, retryIntervalOverrides: { Begin: 50, 'Go on': 50, 'Do tasks': 50 } };
+  const overrides = {
+    taskResourceLocalHandlers: handlers,
+    retryIntervalOverrides: { Begin: 50, 'Go on': 50, 'Do tasks': 50 },
+  };
 
   return {
     ...{ template, coordinator, worker, history },
@@ -86,7 +105,9 @@ export async function deploy(node: string, secrets: Record<string, string>, prop
     /** What a job's schedule sends at `time`. */
     tick(job: string, time: string): unknown {
       const inputs = resourcesOf(template, 'AWS::Scheduler::Schedule').map(({ Target }) => Target.Input);
-      return inputs.map((input) => JSON.parse(input.replace('<aws.scheduler.scheduled-time>', time))).find((event) => event.job === job);
+      return inputs
+        .map((input) => JSON.parse(input.replace('<aws.scheduler.scheduled-time>', time)))
+        .find((event) => event.job === job);
     },
     async stop() {
       await Promise.all([coordinator.stop(), worker.stop()]);

@@ -40,7 +40,8 @@ export class LocalLambda {
     over.abort();
     clearTimeout(timer);
     this.busy.delete(sandbox);
-    if (typeof outcome !== 'object' || outcome === null) throw Object.assign(new Error(sandbox.output().slice(-2000)), { name: death });
+    if (typeof outcome !== 'object' || outcome === null)
+      throw Object.assign(new Error(sandbox.output().slice(-2000)), { name: death });
     // Lambda freezes a sandbox between invocations.
     child.kill('SIGSTOP');
     this.warm.push(sandbox);
@@ -61,8 +62,15 @@ export class LocalLambda {
   private async coldStart(): Promise<Started> {
     const { node, folder, env, memoryMiB } = this.spec;
     // Lambda's runtime sizes the heap from the function's memory in about this way.
-    const heap = [`--max-semi-space-size=${Math.floor(memoryMiB / 60)}`, `--max-old-space-size=${Math.floor(memoryMiB * 0.9)}`];
-    const sandbox = start(node, [...heap, join(ROOT, 'test/support/lambda-runtime.cjs')], { cwd: folder, env, stdio: ['ignore', 'pipe', 'pipe', 'ipc'] });
+    const heap = [
+      `--max-semi-space-size=${Math.floor(memoryMiB / 60)}`,
+      `--max-old-space-size=${Math.floor(memoryMiB * 0.9)}`,
+    ];
+    const sandbox = start(node, [...heap, join(ROOT, 'test/support/lambda-runtime.cjs')], {
+      cwd: folder,
+      env,
+      stdio: ['ignore', 'pipe', 'pipe', 'ipc'],
+    });
     this.all.push(sandbox);
     const [ready] = await Promise.race([once(sandbox.child, 'message'), once(sandbox.child, 'close')]);
     if (!ready?.initMs) throw new Error(`The function did not start: ${sandbox.output()}`);

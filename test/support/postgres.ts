@@ -35,7 +35,11 @@ export class PostgresServer {
       server.home = join(server.folder, 'home');
       cpSync(home, server.home, { recursive: true, verbatimSymlinks: true });
     }
-    execFileSync(join(server.home, 'bin/initdb'), ['-D', 'data', '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--locale=C', '--no-sync'], as);
+    execFileSync(
+      join(server.home, 'bin/initdb'),
+      ['-D', 'data', '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--locale=C', '--no-sync'],
+      as,
+    );
     writeFileSync(join(server.folder, 'data/pg_hba.conf'), ACCESS);
     await server.boot();
     await query(urlOf(server.port), 'create role by_password; create role by_certificate');
@@ -43,7 +47,13 @@ export class PostgresServer {
   }
 
   async boot(): Promise<void> {
-    const own = [`port=${this.port}`, 'listen_addresses=127.0.0.1', 'unix_socket_directories=', 'timezone=UTC', 'max_connections=300'];
+    const own = [
+      `port=${this.port}`,
+      'listen_addresses=127.0.0.1',
+      'unix_socket_directories=',
+      'timezone=UTC',
+      'max_connections=300',
+    ];
     const args = ['-D', 'data', ...[...own, ...this.settings].flatMap((setting) => ['-c', setting])];
     this.process = start(join(this.home, 'bin/postgres'), args, { ...UNPRIVILEGED, cwd: this.folder }, 'SIGQUIT');
     await until(

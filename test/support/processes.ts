@@ -24,7 +24,12 @@ export interface Started {
 }
 
 /** A process that does not outlive this one. */
-export function start(command: string, args: string[], options: SpawnOptions = {}, lastResort: NodeJS.Signals = 'SIGKILL'): Started {
+export function start(
+  command: string,
+  args: string[],
+  options: SpawnOptions = {},
+  lastResort: NodeJS.Signals = 'SIGKILL',
+): Started {
   const child = spawn(command, args, { stdio: ['ignore', 'pipe', 'pipe'], ...options });
   let output = '';
   const keep = (data: unknown): void => {
@@ -68,7 +73,11 @@ export async function freePort(): Promise<number> {
   }
 }
 
-export async function until<T>(what: string | (() => string), check: () => T | Promise<T>, mostMs = 40_000): Promise<NonNullable<T>> {
+export async function until<T>(
+  what: string | (() => string),
+  check: () => T | Promise<T>,
+  mostMs = 40_000,
+): Promise<NonNullable<T>> {
   let failure: unknown;
   for (const end = Date.now() + mostMs; Date.now() < end; await sleep(15)) {
     try {

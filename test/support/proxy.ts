@@ -61,14 +61,17 @@ export class Proxy {
     const upstream = connect({ host: '127.0.0.1', port: this.target, noDelay: true });
     const link: Link = { client, upstream, notes: {} };
     const pass = (action: () => unknown): unknown => (this.held ? this.held.push(action) : action());
-    const later = (action: () => unknown): unknown => (this.delayMs > 0 ? setTimeout(pass, this.delayMs, action) : pass(action));
+    const later = (action: () => unknown): unknown =>
+      this.delayMs > 0 ? setTimeout(pass, this.delayMs, action) : pass(action);
     this.mostLinks = Math.max(this.mostLinks, this.links.add(link).size);
     client.on('data', (data) => this.inspect(data.toString('latin1'), link) && pass(() => upstream.write(data)));
     upstream.on('data', (data) => (link.onReply ? link.onReply() : later(() => client.write(data))));
     client.on('error', () => {}).on('close', () => link.notes.lingers || pass(() => upstream.end()));
-    upstream.on('error', () => {}).on('close', () => {
-      this.links.delete(link);
-      later(() => client.end());
-    });
+    upstream
+      .on('error', () => {})
+      .on('close', () => {
+        this.links.delete(link);
+        later(() => client.end());
+      });
   }
 }

@@ -17,7 +17,9 @@ export interface Store {
 
 export async function fill(store: Store, count: number, command: (at: number) => Word[]): Promise<void> {
   for (let first = 0; first < count; first += 5000) {
-    await Promise.all(Array.from({ length: Math.min(5000, count - first) }, (_, at) => store.call(...command(first + at))));
+    await Promise.all(
+      Array.from({ length: Math.min(5000, count - first) }, (_, at) => store.call(...command(first + at))),
+    );
   }
 }
 
@@ -41,7 +43,10 @@ export class RedisServer implements Store {
     const server = new RedisServer(await freePort(), config);
     const lines = ['port $PORT', 'bind 127.0.0.1', `unixsocket ${server.socket}`];
     if (!server.isSentinel) lines.push('save ""', 'repl-diskless-sync-delay 0');
-    writeFileSync(join(server.folder, 'redis.conf'), [...lines, ...config, ''].join('\n').replaceAll('$PORT', String(server.port)));
+    writeFileSync(
+      join(server.folder, 'redis.conf'),
+      [...lines, ...config, ''].join('\n').replaceAll('$PORT', String(server.port)),
+    );
     await server.boot();
     return server;
   }
@@ -50,12 +55,22 @@ export class RedisServer implements Store {
     const { path, env } = findTool('redis-server');
     const args = [join(this.folder, 'redis.conf'), ...(this.isSentinel ? ['--sentinel'] : [])];
     this.process = start(path, args, { cwd: this.folder, env: { ...process.env, ...env } });
-    const password = this.config.find((line) => line.startsWith('requirepass '))?.slice(12).replace(/^"|"$/g, '');
+    const password = this.config
+      .find((line) => line.startsWith('requirepass '))
+      ?.slice(12)
+      .replace(/^"|"$/g, '');
     await until(
       () => `Redis: ${this.process.output()}`,
       async () => {
         this.client?.disconnect();
-        this.client = new Redis({ path: this.socket, password, protocol: 2, lazyConnect: true, retryStrategy: null, enableReadyCheck: false });
+        this.client = new Redis({
+          path: this.socket,
+          password,
+          protocol: 2,
+          lazyConnect: true,
+          retryStrategy: null,
+          enableReadyCheck: false,
+        });
         this.client.on('error', () => {});
         await this.client.connect();
         return !/loading:1/.test(await this.call('INFO'));
@@ -64,6 +79,8 @@ export class RedisServer implements Store {
   }
 
   call: Store['call'] = (name, ...args) => this.client.call(String(name), ...args);
+
+  callBuffer: Store['call'] = (name, ...args) => this.client.callBuffer(String(name), ...args);
 
   async info(field: string): Promise<string | undefined> {
     return new RegExp(`^${field}:(.*?)\r`, 'm').exec(await this.call('INFO', 'everything'))?.[1];

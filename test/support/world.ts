@@ -21,7 +21,7 @@ export class World<S extends Store = RedisServer> {
   readonly folder = makeFolder();
   readonly databaseUrl: string;
   private readonly owned: { stop(): Promise<void> }[] = [];
-  private driver = {};
+  driver = {};
 
   private constructor(
     readonly redis: S,
@@ -31,8 +31,16 @@ export class World<S extends Store = RedisServer> {
     this.databaseUrl = urlOf(postgresPort, database);
   }
 
-  static async create<S extends Store = RedisServer>(postgresPort: number, driver = 'pg', redis?: S): Promise<World<S>> {
-    const world = new World(redis ?? ((await RedisServer.start()) as unknown as S), postgresPort, await createDatabase(postgresPort));
+  static async create<S extends Store = RedisServer>(
+    postgresPort: number,
+    driver = 'pg',
+    redis?: S,
+  ): Promise<World<S>> {
+    const world = new World(
+      redis ?? ((await RedisServer.start()) as unknown as S),
+      postgresPort,
+      await createDatabase(postgresPort),
+    );
     world.own(world.redis);
     if (driver === 'neon') world.driver = { driver, webSocketProxy: world.own(await startNeonBridge()).url };
     return world;
@@ -47,19 +55,34 @@ export class World<S extends Store = RedisServer> {
   sql = (text) => query(this.databaseUrl, text);
   fill = (count, command) => fill(this.redis, count, command);
 
-  session({ redis = {}, postgres = {}, tuning = {}, timeLimit = undefined, graceMs = undefined, deadline = undefined } = {}) {
+  session({
+    redis = {},
+    postgres = {},
+    tuning = {},
+    timeLimit = undefined,
+    graceMs = undefined,
+    deadline = undefined,
+  } = {}) {
     const connections = {
       redis: () => ({ url: this.redis.url, ...redis }),
       postgres: () => ({ url: this.databaseUrl, ...this.driver, ...postgres }),
     };
-    return new Session(connections, deadline ?? new Deadline(timeLimit, graceMs), createLog(process.env.TEST_LOG ?? 'off', console.log), tuning);
+    return new Session(
+      connections,
+      deadline ?? new Deadline(timeLimit, graceMs),
+      createLog(process.env.TEST_LOG ?? 'off', console.log),
+      tuning,
+    );
   }
 
   /** Runs one job in this process, and gives its summary. */
   async run(job, { name = 'test', ...options } = {}) {
     const session = this.session(options);
     try {
-      const { jobs, warnings } = await runJobs(session, new Map([[name, parseJob(name, job)]]), { names: [], ...options });
+      const { jobs, warnings } = await runJobs(session, new Map([[name, parseJob(name, job)]]), {
+        names: [],
+        ...options,
+      });
       return { ...jobs[0], leftovers: warnings };
     } finally {
       session.close();
@@ -78,17 +101,25 @@ export class World<S extends Store = RedisServer> {
   /** Starts the built command. */
   spawn(args: string[], { env = {}, input = '' } = {}) {
     const own = { ...process.env, REDIS_URL: this.redis.url, DATABASE_URL: this.databaseUrl, ...env };
-    const started = this.own(start(process.execPath, [join(ROOT, 'dist/sluice.cjs'), ...args], { cwd: this.folder, env: own, stdio: 'pipe' }));
+    const started = this.own(
+      start(process.execPath, [join(ROOT, 'dist/sluice.cjs'), ...args], { cwd: this.folder, env: own, stdio: 'pipe' }),
+    );
     let stdout = '';
     started.child.stdout?.on('data', (data) => {
       stdout += data;
     });
     started.child.stdin?.on('error', () => {}).end(input);
-    const ended = once(started.child, 'close').then(([code]) => ({ code, stdout, output: started.output(), json: () => JSON.parse(stdout) }));
+    const ended = once(started.child, 'close').then(([code]) => ({
+      code,
+      stdout,
+      output: started.output(),
+      json: () => JSON.parse(stdout),
+    }));
     return { ...started, ended };
   }
 
-  sluice = (args: string | string[], options = {}) => this.spawn(typeof args === 'string' ? args.split(' ') : args, options).ended;
+  sluice = (args: string | string[], options = {}) =>
+    this.spawn(typeof args === 'string' ? args.split(' ') : args, options).ended;
 
   async stop(): Promise<void> {
     for (const thing of this.owned.reverse()) await thing.stop();

@@ -1,0 +1,139 @@
+import { randomUUID } from 'node:crypto';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test, vi } from 'vitest';
+import { printAside, problemLines } from '../../cli/output';
+import { showProgress } from '../../cli/progress';
+import { COUNTER_JOB, COUNTER_TABLE, until, world } from '../support';
+
+test('what init proposes for a mixed Redis runs as it is, and takes every key', async () => {
+  const w = await world();
+  const name = (at) => at.toString(26).replace(/\d/g, (digit) => 'qrstuvwxyz'[digit]);
+  const commands = [
+    (at) => ['SET', `views:${at}:2026-01-05`, 3],
+    (at) => ['SET', `usage:{${randomUUID()}}:${1767571200 + at}`, '1.5'],
+    (at) => ['SET', `rate:user:${name(at)}:2026010513`, 1],
+    (at) => ['HSET', `repo:${at}`, 'pulls', at, 'lastBy', 'me'],
+    (at) => ['HSET', 'daily', `202601${10 + (at % 20)},${at}`, 1],
+    (at) => ['ZADD', `scores:${['daily', 'weekly'][at % 2]}`, 0.5, at],
+    (at) => ['SADD', `allow.${at}`, '192.0.2.1'],
+    (at) => ['PFADD', `uniques:${at}`, 'a'],
+    (at) => ['RPUSH', 'log', at],
+    (at) => ['XADD', 'clicks', '*', 'n', at],
+    () => ['SET', 'odd <*> ${name}', 'text'],
+  ];
+  for (const command of commands) await w.fill(60, command);
+  await w.redis.call('SAVE');
+  const { proposals, others } = (await w.sluice('init --json')).json();
+  expect(await w.redis.info('rdb_changes_since_last_save')).toBe('0');
+  expect(others).toBe(0);
+  expect(
+    proposals.map(({ job }) => [job.keys, job.field ?? job.member ?? job.fields ?? job.type].filter(Boolean)),
+  ).toEqual(
+    expect.arrayContaining([
+      ['views:<id>:<day>'],
+      ['usage:{<usage_id>}:<at:epoch>'],
+      ['rate:user:<name>:<hour:yyyyMMddHH>'],
+      ['repo:<id>', { pulls: 'pulls', lastBy: 'last_by' }],
+      ['daily', '<day:yyyyMMdd>,<id>'],
+      ['scores:daily', '<id>'],
+      ['allow.<id>', '<ip>'],
+      ['uniques:<id>', 'hyperloglog'],
+    ]),
+  );
+  await w.sql(readFileSync(join(w.folder, 'sluice.sql'), 'utf8'));
+  expect((await w.sluice('doctor')).code).toBe(0);
+  const { status, jobs } = (await w.sluice('run --json')).json();
+  expect(status).toBe('complete');
+  expect(
+    jobs.filter(
+      ({ keys, rows, nearMisses }) => keys.skipped + rows.rejected + nearMisses.count > 0 || rows.written === 0,
+    ),
+  ).toEqual([]);
+});
+
+test('the summary keeps its form, and stdout holds nothing else', async () => {
+  const w = await world(COUNTER_TABLE);
+  w.writeJobs({ test: COUNTER_JOB });
+  await w.redis.call('MSET', 'c:a', 1, 'c:b', 'x', 'c:c:d', 1);
+  const { json, output } = await w.sluice('run --json', { env: { SLUICE_LOG: 'info,redis:trace' } });
+  expect(json()).toEqual({
+    version: 1,
+    status: 'complete',
+    warnings: [],
+    jobs: [
+      {
+        ...{
+          job: 'test',
+          status: 'complete',
+          run: 1,
+          startedAt: expect.any(String),
+          durationMs: expect.any(Number),
+          shards: 1,
+        },
+        keys: { matched: 2, taken: 1, skipped: 1 },
+        rows: { written: 1, rejected: 0, pruned: 0 },
+        skips: { 'not-a-number': { count: 1, examples: ['c:b'] } },
+        nearMisses: { count: 1, examples: ['c:c:d'] },
+        ...{ otherKeys: [], wentBack: false, warnings: [] },
+      },
+    ],
+  });
+  expect(output).toMatch(/trace redis: SCAN.*info run: /s);
+  expect(output).not.toMatch(/(trace|debug) postgres/);
+  expect((await w.sluice('run --quiet')).output).toBe('');
+  expect(await w.sluice('run', { env: { SLUICE_LOG: 'reddis:trace' } })).toMatchObject({
+    code: 2,
+    output: expect.stringContaining('"redis"'),
+  });
+});
+
+test('status shows a run in progress, and piped progress comes as plain lines', async () => {
+  const w = await world(COUNTER_TABLE);
+  w.writeJobs({ test: { ...COUNTER_JOB, shards: 2, keysPerSecond: 50 } });
+  await w.fill(5000, (at) => ['SET', `c:${at}`, 1]);
+  const running = w.spawn(['run']);
+  await until('a line of progress', () => /^test: scan \d+%, \d+ values?/m.test(running.output()));
+  expect(running.output()).not.toMatch(/[\x1b\r]/);
+  const [job] = (await w.sluice('status --json')).json().jobs;
+  expect(job).toMatchObject({ state: 'running', phase: 'scan', tasks: [{ state: 'working' }, { state: 'working' }] });
+});
+
+test('drop goes ahead on a yes', async () => {
+  const w = await world(COUNTER_TABLE);
+  await w.redis.call('SET', 'c:a', 1);
+  await w.run({ ...COUNTER_JOB, write: 'update' });
+  expect((await w.sluice('rejects drop', { input: 'n\n' })).code).toBe(2);
+  expect((await w.sluice('rejects drop', { input: 'y\n' })).output).toContain('Dropped 1 reject');
+});
+
+test('on a terminal the bar fits 80 columns, and NO_COLOR is honoured', async () => {
+  const written = [];
+  vi.stubGlobal('process', {
+    ...process,
+    env: { TERM: 'xterm' },
+    stderr: { isTTY: true, columns: 80, write: (text) => written.push(text) },
+  });
+  vi.useFakeTimers({ toFake: ['setInterval', 'setTimeout', 'clearTimeout', 'performance'] });
+  try {
+    const read = async () => ({
+      step: 'publish',
+      fraction: performance.now() / 100_000,
+      done: performance.now() * 1000,
+      unit: 'row',
+    });
+    const stop = showProgress('a-job-with-a-very-long-name', read);
+    await vi.advanceTimersByTimeAsync(50_000);
+    const bar = written.at(-1).replace(/\r|\x1b\[K/g, '');
+    stop();
+    expect(bar).toMatch(/█+░+ +50% +50,000,000 rows +1,000,000\/s +50 s left$/);
+    expect(bar.length).toBeLessThan(80);
+    printAside(problemLines('error', { message: 'a' }));
+    process.env.NO_COLOR = '1';
+    printAside(problemLines('error', { message: 'a' }));
+    expect(written.slice(-2)).toEqual(['\x1b[31merror: \x1b[0ma\n', 'error: a\n']);
+  } finally {
+    vi.useRealTimers();
+    vi.unstubAllGlobals();
+  }
+});
