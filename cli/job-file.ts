@@ -14,6 +14,7 @@ export const JOB_FILE_VERSION = 1;
 const DEFAULT_NAMES = ['sluice.yaml', 'sluice.yml', 'sluice.json'];
 const TOP_LEVEL = ['version', 'redis', 'postgres', 'jobs', '$schema'];
 const URL_VARIABLES = { redis: 'REDIS_URL', postgres: 'DATABASE_URL' };
+const PARSERS = { redis: parseRedisSettings, postgres: parsePostgresSettings };
 const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}\n]*))?\}/g;
 /** Stands in for a variable while the YAML is parsed, so that neither its braces nor its value are read as YAML. */
 const STAND_IN = /\ue000(\d+)\ue001/g;
@@ -151,6 +152,8 @@ export class JobFile {
     const settings = section as Record<string, unknown>;
     const url = settings.url ?? (process.env[URL_VARIABLES[server]] || undefined);
     if (url === undefined && !settings.sentinel) {
+      // A mistyped "url" is the likelier cause.
+      PARSERS[server](settings);
       throw new JobError(`${URL_VARIABLES[server]} is not set.`, {
         hint: `Set it, or give "${server}:" in the job file.`,
       });

@@ -57,7 +57,7 @@ export function createFunctions(
       logGroup,
       role,
     });
-  return {
+  const functions = {
     coordinator: create(
       'coordinator',
       'Coordinator',
@@ -65,6 +65,13 @@ export function createFunctions(
     ),
     worker: create('worker', 'Worker', 'redis-sluice: scans and publishes for the state machine'),
   };
+  for (const each of Object.values(functions)) {
+    Validations.of(each).acknowledge({
+      id: 'AwsSolutions-L1',
+      reason: 'The bundles are built and tested for this runtime.',
+    });
+  }
+  return functions;
 }
 
 function createRole(scope: Construct, props: SluiceProps, logGroup: ILogGroup): Role {

@@ -20,6 +20,13 @@ export function toBuffer(bytes: Bytes): Buffer {
   return Buffer.from(bytes, 'latin1');
 }
 
+/** Gives the offset after them. For a short text, a loop is much cheaper than a call into Node. */
+export function writeBytes(bytes: Bytes, into: Buffer, offset: number): number {
+  if (bytes.length > 64) into.write(bytes, offset, 'latin1');
+  else for (let at = 0; at < bytes.length; at++) into[offset + at] = bytes.charCodeAt(at);
+  return offset + bytes.length;
+}
+
 export function isUnicode(bytes: Bytes): boolean {
   return !NON_ASCII.test(bytes) || isUtf8(toBuffer(bytes));
 }

@@ -1,5 +1,5 @@
 // A partition's name is a letter for its kind, followed by the first bits of its rows' hash.
-import type { Bytes } from '../base/bytes';
+import { type Bytes, toBuffer, writeBytes } from '../base/bytes';
 import type { Mapping } from './mapping';
 import { encodeRow, partitionHasher, type Row } from './rows';
 
@@ -18,19 +18,41 @@ export interface Chunk {
   claimNumber: number;
   mapping: string;
   rows: number;
-  data: Bytes;
+  data: Buffer;
 }
 
 export function partitionName(kind: string, index: number, bits: number): string {
   return bits === 0 ? kind : kind + index.toString(2).padStart(bits, '0');
 }
 
+/** Rows in their staged form. As bytes they are nothing to the garbage collector, which a batch of strings is not. */
+class Packed {
+  rows = 0;
+  length = 0;
+  buffer = Buffer.allocUnsafe(512);
+
+  /** The same bytes as `encodeRow` gives. */
+  add({ identity, values, origin }: Row): void {
+    this.append(identity, 0);
+    this.append(values.length === 1 ? values[0] : values.join('\t'), origin === undefined ? 10 : 0);
+    if (origin !== undefined) this.append(origin, 10);
+    this.rows++;
+  }
+
+  private append(text: Bytes, end: number): void {
+    const needed = this.length + text.length + 1;
+    if (needed > this.buffer.length) this.buffer = Buffer.concat([this.buffer], needed * 2);
+    this.buffer[writeBytes(text, this.buffer, this.length)] = end;
+    this.length = needed;
+  }
+}
+
 /** Sorts the rows of one mapping into chunks as they come. */
 export class Partitioner {
   bytes = 0;
   private readonly hash: (row: Row) => number;
-  /** By index, which is negative for `origins`. */
-  private readonly lines = new Map<number, string[]>();
+  /** Two for each index: for `identities`, and for `origins`. */
+  private readonly packs = new Map<number, Packed>();
 
   constructor(
     private readonly mappingId: string,
@@ -42,25 +64,24 @@ export class Partitioner {
 
   add(row: Row): void {
     const index = this.bits === 0 ? 0 : this.hash(row) >>> (HASH_BITS - this.bits);
-    const signed = row.origin ? -1 - index : index;
-    const line = encodeRow(row);
-    this.bytes += line.length;
-    const lines = this.lines.get(signed);
-    if (lines) lines.push(line);
-    else this.lines.set(signed, [line]);
+    const place = index * 2 + (row.origin ? 1 : 0);
+    let pack = this.packs.get(place);
+    if (!pack) {
+      pack = new Packed();
+      this.packs.set(place, pack);
+    }
+    this.bytes -= pack.length;
+    pack.add(row);
+    this.bytes += pack.length;
   }
 
   chunks(): Chunk[] {
-    return [...this.lines].map(([signed, lines]) => ({
-      partition: partitionName(
-        signed < 0 ? KINDS.origins : KINDS.identities,
-        signed < 0 ? -1 - signed : signed,
-        this.bits,
-      ),
+    return [...this.packs].map(([place, { rows, buffer, length }]) => ({
+      partition: partitionName(place % 2 ? KINDS.origins : KINDS.identities, Math.floor(place / 2), this.bits),
       claimNumber: 0,
       mapping: this.mappingId,
-      rows: lines.length,
-      data: lines.join(''),
+      rows,
+      data: buffer.subarray(0, length),
     }));
   }
 }
@@ -77,6 +98,6 @@ export function eventChunk(rows: Row[], mappingId: string, claimNumber: number):
     claimNumber,
     mapping: mappingId,
     rows: rows.length,
-    data: rows.map(encodeRow).join(''),
+    data: toBuffer(rows.map(encodeRow).join('')),
   };
 }

@@ -50,14 +50,24 @@ export function withoutOrder(cell: Cell, column: ValueColumn): Cell {
 
 /** Keeps one row per identity. */
 export class RowSums {
-  private readonly byIdentity = new Map<string, Row>();
+  private readonly byIdentity = new Map<string, Row & { pending?: number }>();
+  private readonly onlyAdds: boolean;
 
-  constructor(private readonly columns: ValueColumn[]) {}
+  constructor(private readonly columns: ValueColumn[]) {
+    this.onlyAdds = columns.length === 1 && columns[0].merge === 'add';
+  }
 
   add(row: Row): void {
     const known = this.byIdentity.get(row.identity);
-    if (known) mergeInto(known, row, this.columns);
-    else this.byIdentity.set(row.identity, row);
+    if (!known) {
+      this.byIdentity.set(row.identity, row);
+      return;
+    }
+    // Small counts add up as a number, and join the text once at the end.
+    const small = this.onlyAdds ? smallCount(row.values[0]) : -1;
+    const pending = (known.pending ?? 0) + small;
+    if (small >= 0 && pending <= Number.MAX_SAFE_INTEGER) known.pending = pending;
+    else mergeInto(known, row, this.columns);
   }
 
   get size(): number {
@@ -65,8 +75,24 @@ export class RowSums {
   }
 
   rows(): Row[] {
-    return [...this.byIdentity.values()];
+    const rows = [...this.byIdentity.values()];
+    for (const row of rows) {
+      if (row.pending === undefined) continue;
+      row.values[0] = mergeCells(row.values[0], String(row.pending), this.columns[0]);
+      row.pending = undefined;
+    }
+    return rows;
   }
+}
+
+/** The value of up to nine digits, or -1 for any other cell. */
+function smallCount(cell: Cell): number {
+  let value = cell.length > 9 ? -1 : 0;
+  for (let at = 0; at < cell.length && value >= 0; at++) {
+    const digit = cell.charCodeAt(at) - 48;
+    value = digit >= 0 && digit <= 9 ? value * 10 + digit : -1;
+  }
+  return value;
 }
 
 export function mergeInto(target: Row, other: Row, columns: ValueColumn[]): void {

@@ -1,5 +1,4 @@
 // Staged rows, kept as chunks: many rows of one partition in one PostgreSQL row.
-import { type Bytes, toBuffer } from '../base/bytes';
 import type { Chunk } from '../job/partitions';
 import type { Sql } from './connection';
 
@@ -13,6 +12,8 @@ export interface ChunkHead {
   bytes: number;
 }
 
+export type TakenChunk = Pick<Chunk, 'mapping' | 'rows' | 'data'>;
+
 export async function insertChunks(sql: Sql, run: number, chunks: Chunk[]): Promise<void> {
   if (chunks.length === 0) return;
   let start = 1;
@@ -24,7 +25,7 @@ export async function insertChunks(sql: Sql, run: number, chunks: Chunk[]): Prom
     `insert into sluice.staged (run, partition, claim_number, mapping, row_count, data)
      select $1, partition, "claimNumber", mapping, "rows", substring($3::bytea from start for bytes)
      from json_to_recordset($2) as c (partition text, "claimNumber" bigint, mapping text, "rows" int, start int, bytes int)`,
-    [run, JSON.stringify(heads), Buffer.concat(chunks.map(({ data }) => toBuffer(data)))],
+    [run, JSON.stringify(heads), Buffer.concat(chunks.map(({ data }) => data))],
   );
 }
 
@@ -39,18 +40,15 @@ export function firstChunks(sql: Sql, run: number, prefix: string, from: string,
 }
 
 /** Removes the chunks and gives their contents in order, or undefined if another worker has had any of them: then roll back. */
-export async function takeChunks(
-  sql: Sql,
-  heads: ChunkHead[],
-): Promise<{ mapping: string; data: Bytes }[] | undefined> {
-  const taken = await sql.state<{ id: string; mapping: string; data: string }>(
-    `delete from sluice.staged where ctid = any($1::tid[]) returning id, mapping, encode(data, 'hex') as data`,
+export async function takeChunks(sql: Sql, heads: ChunkHead[]): Promise<TakenChunk[] | undefined> {
+  const taken = await sql.state<{ id: string; mapping: string; rows: number; data: string }>(
+    `delete from sluice.staged where ctid = any($1::tid[]) returning id, mapping, row_count as rows, encode(data, 'hex') as data`,
     [heads.map(({ ctid }) => ctid)],
   );
   const byId = new Map(taken.map((chunk) => [chunk.id, chunk]));
   const chunks = heads.flatMap(({ id }) => byId.get(id) ?? []);
   if (chunks.length < heads.length) return undefined;
-  return chunks.map(({ mapping, data }) => ({ mapping, data: Buffer.from(data, 'hex').toString('latin1') }));
+  return chunks.map(({ mapping, rows, data }) => ({ mapping, rows, data: Buffer.from(data, 'hex') }));
 }
 
 /** Which of these kinds of partition hold anything. */

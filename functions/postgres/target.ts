@@ -3,6 +3,7 @@ import { show, toBuffer } from '../base/bytes';
 import { groupBy } from '../base/collections';
 import { ABSENT, type Cell, fitNumber, NULL, unescapeCell, wouldBeCut } from '../job/cells';
 import { type Fit, type Mapping, partColumns } from '../job/mapping';
+import { mayBePlain, plainCopyText } from '../job/plain-rows';
 import { mergeInto, type Row, withoutOrder } from '../job/rows';
 import { type Column, isNumber, type Table } from '../job/table';
 import { runTimeCell } from '../job/time';
@@ -66,6 +67,14 @@ export class Target {
         faults.push(fault);
     }
     return faults;
+  }
+
+  /** Appends staged chunks as they are, if their rows are plain. False if not, and then nothing was written. */
+  async appendPlain(tx: Transaction, chunks: Buffer[], rows: number): Promise<boolean> {
+    const suitable = this.mapping.job.write === 'append' && this.table.takesCopy && mayBePlain(this.mapping);
+    const text = suitable && plainCopyText(chunks, rows, this.tail.map((cell) => `\t${cell}`).join(''), this.mapping);
+    if (text) await tx.copy(copyStatement(this.mapping, this.table), text);
+    return Boolean(text);
   }
 
   /** Joins rows whose identities are equal only to PostgreSQL, as `A` and `a` are in citext. */

@@ -1,7 +1,7 @@
 // One connection that never resends, queues or reconnects: a claim that ran twice under one id would lose counts.
 import { isIP } from 'node:net';
 import { Command, Redis, ReplyError } from 'ioredis';
-import { type Bytes, toBuffer, toBytes } from '../base/bytes';
+import { type Bytes, toBytes, writeBytes } from '../base/bytes';
 import type { Deadline } from '../base/deadline';
 import { messageOf, TransientError } from '../base/errors';
 import type { Log } from '../base/log';
@@ -19,6 +19,10 @@ export interface Surroundings {
   log: Log;
 }
 
+/** The most that the protocol puts around one word, and what it puts before the short ones. */
+const FRAME_BYTES = 16;
+const HEADS = Array.from({ length: 256 }, (_, length) => `$${length}\r\n`);
+
 /** Writes and reads Bytes, where ioredis would want a Buffer for each word. */
 class BytesCommand extends Command {
   constructor(private readonly words: Words) {
@@ -26,9 +30,14 @@ class BytesCommand extends Command {
   }
 
   override toWritable(): Buffer {
-    let text = `*${this.words.length}\r\n`;
-    for (const word of this.words) text += `$${word.length}\r\n${word}\r\n`;
-    return toBuffer(text);
+    const { words } = this;
+    const buffer = Buffer.allocUnsafe(words.reduce((bytes, word) => bytes + word.length + FRAME_BYTES, FRAME_BYTES));
+    let end = writeBytes(`*${words.length}\r\n`, buffer, 0);
+    for (const word of words) {
+      end = writeBytes(HEADS[word.length] ?? `$${word.length}\r\n`, buffer, end);
+      end = writeBytes('\r\n', buffer, writeBytes(word, buffer, end));
+    }
+    return buffer.subarray(0, end);
   }
 
   override transformReply(reply: unknown): never {

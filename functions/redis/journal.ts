@@ -1,5 +1,5 @@
 // A job's journals: one hash for each slot that it claims into, with a field for each entry.
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { type Bytes, toBytes } from '../base/bytes';
 import { groupBy, slices } from '../base/collections';
 import { TransientError } from '../base/errors';
@@ -26,7 +26,7 @@ export function isOwnKey(key: Bytes): boolean {
 }
 
 export function newEntryId(run: number, mapping: string): string {
-  return `${run}.${mapping}.${randomBytes(12).toString('base64url')}`;
+  return `${run}.${mapping}.${randomUUID()}`;
 }
 
 /** An id that is not of our making belongs to run 0, which is older than any ledger. */

@@ -14,6 +14,7 @@ export type Shard =
   | { source: 'key' };
 
 export interface Page {
+  /** Each once: a claim reads all its keys before it removes any, so a key named twice would count twice. */
   keys: Bytes[];
   /** Absent after the last page. */
   next?: string;
@@ -42,7 +43,7 @@ export function scanPager(node: RedisNode, shard: Extract<Shard, { source: 'scan
       // Smaller pages near the end, so that the last overshoots into the next shard by little.
       const left = to < END ? Number(to - before) * keysPerPosition * 0.85 : most;
       const count = Math.min(most, Math.max(Math.floor(left), SMALLEST_COUNT));
-      const [next, keys] = await node.connection.call<[string, Bytes[]]>([
+      const [next, found] = await node.connection.call<[string, Bytes[]]>([
         'SCAN',
         cursor,
         'MATCH',
@@ -50,6 +51,8 @@ export function scanPager(node: RedisNode, shard: Extract<Shard, { source: 'scan
         'COUNT',
         String(count),
       ]);
+      // A proven Redis repeats keys only across pages.
+      const keys = range ? found : [...new Set(found)];
       if (next === '0') return { keys, progress: 1 };
       const after = layout && /^\d+$/.test(next) ? positionOf(next, layout) : 0n;
       if (after <= before) {
@@ -73,7 +76,8 @@ export function setPager(client: RedisClient, set: Bytes): Pager {
           hint: 'Name a set whose members are keys.',
         });
       }
-      const [next, keys] = accepted<[string, Bytes[]]>(reply);
+      const [next, found] = accepted<[string, Bytes[]]>(reply);
+      const keys = [...new Set(found)];
       return next === '0' ? { keys, progress: 1 } : { keys, next, progress: innerProgress(next) };
     },
   };

@@ -20,8 +20,7 @@ export interface Looked {
 
 export async function admitKeys(mapper: RowMapper, names: Bytes[], tally: Tally, seen?: Seen): Promise<Visit[]> {
   const visits: Visit[] = [];
-  // A claim reads all its keys before it removes any, so a key named twice would count twice.
-  for (const key of await mapper.keys.match([...new Set(names)])) {
+  for (const key of await mapper.keys.match(names)) {
     if (isOwnKey(key.name)) continue;
     if (!key.miss) visits.push({ key });
     else if (key.miss === 'no-match') note(tally.nearMisses, key.name);

@@ -1,5 +1,5 @@
 // A task of the fold or the publish phase: it empties some partitions, one bounded transaction at a time.
-import { groupBy } from '../base/collections';
+import { groupBy, sum } from '../base/collections';
 import type { Mapping } from '../job/mapping';
 import { HASH_BITS, partitioned } from '../job/partitions';
 import { compact, decodeRows, isSkippedZero, type Row, total } from '../job/rows';
@@ -7,7 +7,7 @@ import { addTallies, type Tally } from '../job/tally';
 import type { Transaction } from '../postgres/connection';
 import { isRowFault } from '../postgres/errors';
 import { insertRejects } from '../postgres/rejects';
-import { firstChunks, insertChunks, takeChunks } from '../postgres/staging';
+import { firstChunks, insertChunks, type TakenChunk, takeChunks } from '../postgres/staging';
 import { type Manner, Target } from '../postgres/target';
 import { saveProgress, type Task } from '../postgres/tasks';
 import type { RunContext, TaskOutcome } from './context';
@@ -113,11 +113,9 @@ export class Publisher {
       let tally = this.tally;
       for (const [id, own] of groupBy(chunks, (chunk) => chunk.mapping)) {
         const { mapping } = await context.mappings.get(id);
-        const rows: Row[] = [];
-        for (const { data } of own) decodeRows(data, mapping.values.length, rows);
-        if (action !== 'whole') await this.split(tx, id, mapping, rows, heads[0].partition);
-        else if (run.phase === 'fold') await this.fold(tx, id, mapping, rows);
-        else tally = addTallies(tally, await this.publish(tx, id, mapping, rows));
+        if (action !== 'whole') await this.split(tx, id, mapping, rowsOf(own, mapping), heads[0].partition);
+        else if (run.phase === 'fold') await this.fold(tx, id, mapping, rowsOf(own, mapping));
+        else tally = addTallies(tally, await this.publish(tx, id, mapping, own));
       }
       const progress = done ? 1 : fractionOf((heads.at(-1)?.partition ?? '').slice(task.spec.prefix.length));
       if (!(await saveProgress(tx, task, { tally, progress, done }))) throw new Rollback('lost');
@@ -136,12 +134,19 @@ export class Publisher {
     return insertChunks(tx, run.id, partitioned(total(rows, mapping.values), id, mapping, run.bits));
   }
 
-  private async publish(tx: Transaction, id: string, stored: Mapping, staged: Row[]): Promise<Partial<Tally>> {
+  private async publish(tx: Transaction, id: string, stored: Mapping, chunks: TakenChunk[]): Promise<Partial<Tally>> {
     const { run } = this.context;
     const destination = this.destinations.get(id) as Destination;
     const { unfit } = destination;
     const origin = { job: run.job, run: run.id, runStartedAt: run.startedAt };
     const target = new Target(destination, run.startedAt);
+    const count = sum(chunks.map((chunk) => chunk.rows));
+    const data = chunks.map((chunk) => chunk.data);
+    const mayGoPlain =
+      this.manner === 'quick' && unfit === undefined && stored.skipZeros === destination.mapping.skipZeros;
+    if (mayGoPlain && (await target.appendPlain(tx, data, count))) return { written: count };
+
+    const staged = rowsOf(chunks, stored);
     let rows = stored.events ? staged : await target.joinEquals(tx, total(staged, stored.values));
     if (stored.skipZeros) rows = rows.filter((row) => !isSkippedZero(row, stored));
     const faults =
@@ -155,6 +160,12 @@ export class Publisher {
     );
     return { written: rows.length - faults.length, rejected: faults.length };
   }
+}
+
+function rowsOf(chunks: TakenChunk[], mapping: Mapping): Row[] {
+  const rows: Row[] = [];
+  for (const { data } of chunks) decodeRows(data.toString('latin1'), mapping.values.length, rows);
+  return rows;
 }
 
 /** Bits after a binary point. */

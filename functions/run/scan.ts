@@ -100,7 +100,7 @@ class Scan {
       performance.now() - start >= batchMs;
     do {
       const [stepStart, takenBefore] = [performance.now(), batch.taken];
-      await walk.refill(noted, context.mapping.job.prune ? batch.seen : undefined);
+      await walk.refill(noted, context.mapping.job.prune ? batch.seen : undefined, !context.mustStop);
       const queued = walk.queue.length;
       if (queued > 0) walk.queue = await this.take(walk.queue, batch, noted);
       await this.pace(Math.max(queued - walk.queue.length, batch.taken - takenBefore), performance.now() - stepStart);

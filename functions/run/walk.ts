@@ -53,11 +53,11 @@ export class Walk {
   }
 
   /** Reads one page if the queue is empty. It may well leave it empty. */
-  async refill(tally: Tally, seen?: Seen): Promise<void> {
+  async refill(tally: Tally, seen?: Seen, readAhead = true): Promise<void> {
     if (this.queue.length > 0 || this.cursor === null) return;
     const { keys, next, progress = 0 } = await (this.ahead ?? this.pager.read(this.cursor, this.pageSize));
     // Redis works on the next page while this one is matched.
-    this.ahead = next === undefined ? undefined : inBackground(this.pager.read(next, this.pageSize));
+    this.ahead = next === undefined || !readAhead ? undefined : inBackground(this.pager.read(next, this.pageSize));
     this.queue = await admitKeys(this.mapper, keys, tally, seen);
     this.cursor = next ?? null;
     if (next !== undefined) this.pagesProgress = progress;

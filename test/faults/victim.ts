@@ -2,7 +2,7 @@
 // has no hooks for this: steps are recognised by what goes over the wire.
 import { Deadline } from '../../functions/base/deadline';
 import { urlOf } from '../support/postgres';
-import { type Link, Proxy } from '../support/proxy';
+import { type Link, TcpProxy } from '../support/proxy';
 import { SMALL } from '../support/world';
 
 /** For a step in PostgreSQL, the fault meets the COMMIT of the transaction that holds the statement. */
@@ -32,12 +32,14 @@ export class Victim {
 
   private constructor(
     private readonly world,
-    readonly redis: Proxy,
-    readonly postgres: Proxy,
+    readonly redis: TcpProxy,
+    readonly postgres: TcpProxy,
   ) {}
 
   static async start(world): Promise<Victim> {
-    return world.own(new Victim(world, await Proxy.start(world.redis.port), await Proxy.start(world.postgresPort)));
+    return world.own(
+      new Victim(world, await TcpProxy.start(world.redis.port), await TcpProxy.start(world.postgresPort)),
+    );
   }
 
   /** Strikes the step once, after letting it pass `skip` times. `fault` may also be something to do just before it. */
@@ -75,7 +77,7 @@ export class Victim {
     await Promise.all([this.redis.stop(), this.postgres.stop()]);
   }
 
-  private strike(fault: Fault | (() => unknown), request: Buffer, link: Link, proxy: Proxy): boolean {
+  private strike(fault: Fault | (() => unknown), request: Buffer, link: Link, proxy: TcpProxy): boolean {
     if (typeof fault === 'function') {
       proxy.freeze();
       Promise.resolve(fault()).then(() => proxy.thaw());

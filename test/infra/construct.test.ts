@@ -64,7 +64,30 @@ test('construct ids stay as they are, or a deploy would replace resources', () =
     Object.keys(stackWith(everything).synth().Resources)
       .filter((id) => id.startsWith('Counters'))
       .sort(),
-  ).toMatchInlineSnapshot();
+  ).toMatchInlineSnapshot(`
+    [
+      "CountersAlarmsDeadLetters7CEA77B4",
+      "CountersAlarmsRedisWentBack1B2ABBF5",
+      "CountersAlarmsRejectsBF4DA757",
+      "CountersAlarmsRunFailed6C94FA8A",
+      "CountersAlarmsStalledviewsCCD78463",
+      "CountersCoordinatorBB9A3CC2",
+      "CountersDashboardC52B8EA7",
+      "CountersDeadLettersB9AB4728",
+      "CountersDeadLettersPolicyEF7A0918",
+      "CountersFunctionRoleD62C1BB4",
+      "CountersFunctionRoleDefaultPolicy692A3CC9",
+      "CountersLogsC71C7501",
+      "CountersSchedulerRole8EB30814",
+      "CountersSchedulerRoleDefaultPolicy9CEF754A",
+      "CountersSchedulesJobviews8DDA5EDA",
+      "CountersSecurityGroup0DEC8359",
+      "CountersStateMachine02DA8AAD",
+      "CountersStateMachineRole75B1F584",
+      "CountersStateMachineRoleDefaultPolicyE4409B57",
+      "CountersWorkerBEC7BA5F",
+    ]
+  `);
 });
 
 test('the functions, the retries and the schedules are as promised', () => {

@@ -11,7 +11,7 @@ import { COUNTER_JOB, COUNTER_TABLE, until, world } from '../support';
 import { makeCertificates } from '../support/certificates';
 import { deploy, secretOf } from '../support/local-aws';
 import { PASSWORD, urlOf } from '../support/postgres';
-import { Proxy } from '../support/proxy';
+import { TcpProxy } from '../support/proxy';
 import { RedisServer } from '../support/redis';
 import { lambdaNode } from '../support/tools';
 
@@ -68,7 +68,7 @@ test('the entry function takes the console events, and refuses a mistyped one', 
 test('a run goes on over many invocations, through a hard timeout, within its bound on connections', async () => {
   const w = await world();
   const application = await Application.start(w, 'reset', 6000);
-  const [redis, postgres] = [w.own(await Proxy.start(w.redis.port)), w.own(await Proxy.start(w.postgresPort))];
+  const [redis, postgres] = [w.own(await TcpProxy.start(w.redis.port)), w.own(await TcpProxy.start(w.postgresPort))];
   const props = {
     jobs: { test: { ...application.job, shards: 6, keysPerSecond: 1000 } },
     timeout: Duration.seconds(4),
@@ -243,7 +243,7 @@ test('a CA bundle and a client certificate reach the functions', async () => {
 test('with IAM, the password that reaches Redis is a presigned connect URL', async () => {
   const w = await world(COUNTER_TABLE);
   await w.redis.call('ACL', 'SETUSER', 'iam-user', 'on', 'nopass', '~*', '+@all');
-  const proxy = w.own(await Proxy.start(w.redis.port));
+  const proxy = w.own(await TcpProxy.start(w.redis.port));
   const sent = [];
   proxy.inspect = (text) => sent.push(text) > 0;
   const redisIamAuth = { service: 'elasticache-serverless', cacheName: 'My-Cache', user: 'iam-user' };

@@ -4,7 +4,7 @@ import { redisTarget } from '../../functions/redis/address';
 import { Application, WORKLOADS } from '../faults/workloads';
 import { COUNTER_JOB, COUNTER_TABLE, world } from '../support';
 import { makeCertificates } from '../support/certificates';
-import { Proxy } from '../support/proxy';
+import { TcpProxy } from '../support/proxy';
 import { RedisServer } from '../support/redis';
 
 const COPY = { ...COUNTER_JOB, mode: 'copy' };
@@ -70,7 +70,7 @@ test('an IPv6 address', async () => {
 
 test('a server that never answers is given up on', async () => {
   const w = await world(COUNTER_TABLE);
-  const proxy = w.own(await Proxy.start(w.redis.port));
+  const proxy = w.own(await TcpProxy.start(w.redis.port));
   proxy.freeze();
   const impatient = { url: `redis://127.0.0.1:${proxy.port}`, retryFor: '200ms' };
   expect(await outcome(w, { ...impatient, commandTimeout: '100ms' })).toContain('no answer in time');
@@ -92,7 +92,7 @@ test('without INFO a server gets one shard, and a job that takes is warned', asy
 test('cursors that stop rising in mid-run make the run start again in one shard', async () => {
   const w = await world('create table t (n bigint)');
   await w.fill(3000, (at) => ['SET', `c:${at}`, 1]);
-  const proxy = w.own(await Proxy.start(w.redis.port));
+  const proxy = w.own(await TcpProxy.start(w.redis.port));
   // Once the probe is over, one made-up cursor is answered as if it were the first.
   let spoiled = false;
   proxy.inspect = (text, { upstream }) => {

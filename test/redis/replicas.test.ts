@@ -75,7 +75,7 @@ test.each(['drain', 'copy'])(
     );
     await w.redis.process.stop();
     expect(await running).toMatchObject({ status: 'complete', wentBack: false });
-    expect(await replica.info('role')).toBe('master');
+    expect(await sentinels[0].call('INFO')).toContain(`address=127.0.0.1:${replica.port}`);
     expect(await application.differences({ redis })).toEqual([]);
   },
 );

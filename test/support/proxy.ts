@@ -11,7 +11,7 @@ export interface Link {
   onReply?: () => void;
 }
 
-export class Proxy {
+export class TcpProxy {
   readonly links = new Set<Link>();
   /** Sees each request first. Returning false keeps it from the server. */
   inspect: (text: string, link: Link) => boolean = () => true;
@@ -26,8 +26,8 @@ export class Proxy {
   ) {}
 
   /** `delayMs` is added to each reply, and so to each round trip. */
-  static async start(target: number, delayMs = 0): Promise<Proxy> {
-    const proxy = new Proxy(target, delayMs);
+  static async start(target: number, delayMs = 0): Promise<TcpProxy> {
+    const proxy = new TcpProxy(target, delayMs);
     await once(proxy.server.listen(0, '127.0.0.1'), 'listening');
     return proxy;
   }

@@ -22,7 +22,9 @@ local good, zeros, count = {}, {}, 0
 local leave_zeros = options.reset and not options.takeZeros
 for at = 2, last_key do
   local value = values[at - 1]
-  if not good[value] then
+  if good[value] then
+    count = count + 1
+  else
     local reason = value and not (#value < 20 and find(value, '^%d+$')) and refusal(value)
     if reason then
       leave(at, reason)
@@ -32,14 +34,17 @@ for at = 2, last_key do
     elseif leave_zeros and is_zero(value) then
       zeros[#zeros + 1] = keys[at]
     else
-      good[value] = true
+      good[value], count = true, count + 1
     end
   end
-  if good[value] then
-    count = count + 1
-    taken_keys[count], taken_values[count] = keys[at], value
-  else
-    values[at - 1] = ''
+end
+
+if count == options.keys then
+  taken_keys, taken_values = { unpack(keys, 2, last_key) }, values
+else
+  for at = 2, last_key do
+    local value = values[at - 1]
+    if good[value] then take(keys[at], nil, value) else values[at - 1] = '' end
   end
 end
 
