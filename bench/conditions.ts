@@ -47,7 +47,14 @@ export async function gentleness(world: World): Promise<void> {
   await prepare(world, WORKLOADS.grouped, keys);
   world.writeJobs({ bench: { ...jobOf(WORKLOADS.grouped), keysPerSecond, shards: 4 } });
   let paced = '';
-  await timeWorkload(world, WORKLOADS.grouped, async () => void (paced = await incrP99(sluice(world))), keys);
+  await timeWorkload(
+    world,
+    WORKLOADS.grouped,
+    async () => {
+      paced = await incrP99(sluice(world));
+    },
+    keys,
+  );
   const seconds = Number(
     await world.sql('select extract(epoch from finished_at - started_at) from sluice.run_history'),
   );

@@ -7,7 +7,7 @@ import { withSession } from '../session';
 import { toYaml } from '../to-yaml';
 import { type RunOptions, runAndReport } from './run';
 
-/** A claim holds at most this many keys, so larger pages gain nothing. */
+/** Larger ones would only hold Redis, or memory, for longer. */
 const LARGEST_PAGE = 10_000;
 const LARGEST_BATCH = 100_000;
 

@@ -1,6 +1,6 @@
 // Takes values out of Redis and into the journal, each script in one atomic step.
 import { type Bytes, toBytes } from '../base/bytes';
-import { groupBy, pairs, slicesByWeight } from '../base/collections';
+import { groupBy, pairs, slices, slicesByWeight } from '../base/collections';
 import { parseDuration } from '../base/duration';
 import { TransientError } from '../base/errors';
 import { LIMITS } from '../base/limits';
@@ -19,10 +19,10 @@ import { type Reach, reachOf, Script } from './scripts';
 import { slotOf } from './slots';
 import type { RedisNode } from './topology';
 
-/** Keeps a script near a millisecond, and its arguments under the 3,999 of ElastiCache Serverless. */
-const ITEMS_PER_SCRIPT = 1000;
-/** A field or member costs a script more than a key does. */
-const ELEMENT_WEIGHT = 2;
+/** Keeps a script under a millisecond, and its arguments far under the 3,999 of ElastiCache Serverless. */
+const ITEMS_PER_SCRIPT = 340;
+/** These need no lookup each, so they cost a script less. */
+const SEQUENCE_ITEMS_PER_SCRIPT = { list: 1000, stream: 250 };
 const [strings, elements, sequences] = [stringsSource, elementsSource, sequencesSource].map(
   (source) => new Script(journalSource, source),
 );
@@ -66,7 +66,7 @@ export class Claims {
 
   sequences(visits: Visit[], size: number): Promise<Claimed> {
     const requests = visits.map((visit) => ({ ...visit, args: [visit.after ?? '0', visit.until ?? ''] }));
-    const items = Math.ceil(Math.min(size, ITEMS_PER_SCRIPT) / (this.mapping.reading === 'stream' ? 4 : 1));
+    const items = Math.min(size, SEQUENCE_ITEMS_PER_SCRIPT[this.mapping.reading === 'stream' ? 'stream' : 'list']);
     return this.claim(sequences, requests, { items, maxBytes: BYTES_PER_STEP });
   }
 
@@ -88,7 +88,7 @@ export class Claims {
     // A name sent twice in one request would be journalled twice, and a scan may repeat names.
     const requests = [...groupBy(items, ({ key }) => key.name).values()].flatMap((own) => {
       const names = [...new Set(own.map(({ element }) => element))];
-      return slicesByWeight(names, ITEMS_PER_SCRIPT, () => ELEMENT_WEIGHT).map((some) => named(own[0].key, some));
+      return slices(names, ITEMS_PER_SCRIPT).map((some) => named(own[0].key, some));
     });
     return this.claim(elements, requests, { kept: [] });
   }
@@ -99,7 +99,7 @@ export class Claims {
     const { job, skipZeros } = this.mapping;
     const reach = await reachOf(client);
     const sends = [...this.byJournal(requests, reach)].flatMap(([slot, group]) =>
-      slicesByWeight(group, ITEMS_PER_SCRIPT, ({ args }) => (args ? args.length * ELEMENT_WEIGHT : 1)).map((some) => ({
+      slicesByWeight(group, ITEMS_PER_SCRIPT, ({ args }) => (args ? args.length + 1 : 1)).map((some) => ({
         slot,
         some,
         id: this.services.newEntryId(),

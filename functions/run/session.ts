@@ -12,7 +12,7 @@ import { RedisLink } from '../redis/link';
 
 export interface Tuning {
   leaseMs: number;
-  /** SCAN's COUNT, and about how many items one step takes. A page runs a little over, and should fit one script. */
+  /** SCAN's COUNT, and about how many items one step takes. */
   pageSize: number;
   /** A batch is staged when it reaches any of these. */
   batchItems: number;
@@ -26,7 +26,7 @@ export interface Tuning {
 
 export const DEFAULT_TUNING: Tuning = {
   leaseMs: 8000,
-  pageSize: 950,
+  pageSize: 1000,
   batchItems: 25_000,
   batchBytes: 4 * 1024 * 1024,
   batchMs: 1000,
