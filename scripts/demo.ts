@@ -10,7 +10,7 @@ import { World } from '../test/support/world';
 
 const POSTS = 100_000;
 const DAY = '2026-01-05';
-const TIMEOUT_SECONDS = 3;
+const TIMEOUT_SECONDS = 4;
 /** The pace makes the run outlast several invocations, as a much larger one would. */
 const JOB = {
   keys: 'views:<post_id>:<day>',

@@ -93,8 +93,8 @@ function jobFileText({ proposals }: Survey, sqlPath: string): string {
 # Redis and PostgreSQL come from REDIS_URL and DATABASE_URL.
 #
 # mode: copy only reads Redis, and overwrites the rows. For counters that are
-# to move out of Redis and add up in the table, use drain (or reset, to leave 0),
-# and begin with an empty table, or what was copied is counted again.
+# to move out of Redis and add up in the table, use drain (or reset, which
+# leaves 0). Begin with an empty table then, or what was copied counts again.
 version: ${JOB_FILE_VERSION}
 jobs:
 ${jobs.join('\n')}`;

@@ -47,7 +47,8 @@ function jobLines(report: JobReport): Line[] {
     ],
     `  waiting: ${entries}, ${count(report.rowsStaged, 'staged row')}, ${count(report.rejects, 'reject')}`,
   ];
-  if (gone) lines.push(['warning', '  not in the job file', `: \`sluice run ${job}\` publishes what it had taken`]);
+  if (gone) lines.push(['dim', '  not in the job file']);
+  if (gone && (report.openRun || journalEntries)) lines.push(`  \`sluice run ${job}\` publishes what it had taken`);
   if (report.lastErrorAt) lines.push(['bad', `  failed ${ago(report.lastErrorAt)}`, `: ${report.lastError}`]);
   if (report.wentBackAt)
     lines.push(['warning', `  Redis was found to have gone back in time ${ago(report.wentBackAt)}`]);

@@ -116,5 +116,7 @@ async function nearestTable(sql: Sql, name: string): Promise<string> {
     name,
     tables.map((table) => table.name),
   );
-  return nearest?.startsWith('Did') ? nearest : 'Create it first. `sluice init` proposes CREATE TABLE statements.';
+  return nearest?.startsWith('Did')
+    ? `${nearest} If not, create it first.`
+    : 'Create it first. `sluice init` proposes CREATE TABLE statements.';
 }

@@ -45,7 +45,7 @@ export async function consultLedger(
   sql: Sql,
   job: string,
   entries: LedgerEntry[],
-): Promise<{ staged: string[]; floor: number }> {
+): Promise<{ staged: Set<string>; floor: number }> {
   const [answer] = await sql.state<{ staged: string[]; floor: number }>(
     `select ledger_floor::float8 as floor, array(
        select e.entry from unnest($2::bigint[], $3::text[]) as e (run, entry),
@@ -53,7 +53,7 @@ export async function consultLedger(
      ) as staged from sluice.jobs where name = $1`,
     [job, entries.map(({ run }) => run), entries.map(({ id }) => id)],
   );
-  return answer;
+  return { staged: new Set(answer.staged), floor: answer.floor };
 }
 
 /** False if any of them was there already. */

@@ -46,7 +46,7 @@ export async function sweepEntries(context: RunContext, journal: Journal, names:
     const { staged, floor } = await consultLedger(session.db, run.job, ledgerEntries(names));
     const batch = new Batch(run.bits);
     for (const [at, data] of contents.entries()) {
-      if (data === null || staged.includes(names[at].id)) continue;
+      if (data === null || staged.has(names[at].id)) continue;
       numbered[at].number = await addEntry(context, batch, names[at], data, floor);
       batch.entries.push(numbered[at]);
     }

@@ -63,10 +63,10 @@ test('a slot that is left half migrated to a new node loses and doubles nothing'
   await w.redis.moveSlot(slot, from, to, 80);
   await w.run({ keys: 'c:<_>', mode: 'copy', table: 'copied', write: 'append', value: 'n' }, { name: 'copy' });
   expect(await w.sql('select n from copied')).toEqual(['200']);
-  expect(await w.run(COUNTER_JOB)).toMatchObject({
-    keys: { taken: 120 },
-    warnings: [{ message: expect.stringContaining('80 keys in migrating') }],
-  });
+  // From Redis 7.4 a script cannot reach any key of the slot. Before, it reaches the 120 that have not moved.
+  const { keys, warnings } = await w.run(COUNTER_JOB);
+  expect([0, 120]).toContain(keys.taken);
+  expect(warnings[0].message).toContain(`${200 - keys.taken} keys in migrating slots`);
   await w.redis.moveSlot(slot, from, to);
   await w.redis.settled();
   await w.run(COUNTER_JOB);
@@ -125,7 +125,7 @@ test('an opaque cursor above 2^63 is resumed from, in one shard, and a full slot
   const proxy = w.own(await startServerlessProxy(w.redis.nodes[0], { showsInfo: false }));
   await w.fill(9000, (at) => ['SET', `c:{one}${at}`, 1]);
   const options = { redis: { url: proxy.url, declaredKeys: true }, shards: 8, tuning: { pageSize: 5000 } };
-  expect((await w.run(COUNTER_JOB, { ...options, timeLimit: 0, graceMs: 60_000 })).status).toBe('paused');
+  expect((await w.run(COUNTER_JOB, { ...options, timeLimit: 0 })).status).toBe('paused');
   expect(await w.sql("select (checkpoint ->> 'cursor')::numeric > 2 ^ 63 - 1 from sluice.tasks")).toEqual(['t']);
   expect(await w.run(COUNTER_JOB, options)).toMatchObject({ status: 'complete', shards: 1 });
   expect(await w.sql('select count(*), sum(n) from t')).toEqual(['9000|9000']);

@@ -5,7 +5,7 @@ import { COUNTER_JOB, COUNTER_TABLE, SMALL, world } from '../support';
 /** Each invocation is out of time from the start, so it makes one step. Gives how many it took. */
 async function inPieces(w, job, tuning = SMALL) {
   for (let pieces = 1; ; pieces++) {
-    const { status, error } = await w.run(job, { tuning, timeLimit: 0, graceMs: 60_000 });
+    const { status, error } = await w.run(job, { tuning, timeLimit: 0 });
     if (status === 'complete') return pieces;
     expect(status, error?.message).toBe('paused');
   }

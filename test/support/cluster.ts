@@ -74,7 +74,8 @@ export class Cluster implements Store {
       if (some) return;
       if (keys.length === 0) break;
     }
-    for (const node of [to, from]) await node.call('CLUSTER', 'SETSLOT', slot, 'NODE', toId);
+    // Every node is told, as redis-cli does. Gossip alone can leave one with the old owner.
+    for (const node of new Set([to, from, ...this.nodes])) await node.call('CLUSTER', 'SETSLOT', slot, 'NODE', toId);
   }
 
   /** Until every node has the same view of the slots. */

@@ -105,7 +105,7 @@ function generalise(group: Parsed[], settled: Segment[], firstIsPrefix: boolean)
   if (depth === group[0].segments.length) return [{ pieces: joined(settled), names: group.map(({ name }) => name) }];
   const kinds = [...groupBy(group, ({ segments }) => JSON.stringify(segments[depth])).values()];
   const most = depth === 0 && firstIsPrefix ? MOST_WORDS.first : MOST_WORDS.later;
-  if (kinds.length <= most)
+  if (kinds.length <= most && !(depth > 0 && areAlike(kinds, depth)))
     return kinds.flatMap((own) => generalise(own, [...settled, own[0].segments[depth]], firstIsPrefix));
   // A prefix that many keys share stays one, however many stray keys lie beside it.
   const common =
@@ -115,6 +115,13 @@ function generalise(group: Parsed[], settled: Segment[], firstIsPrefix: boolean)
     ...common.flatMap((own) => generalise(own, [own[0].segments[0]], firstIsPrefix)),
     ...(others.length > 0 ? generalise(others, [...settled, [ANY_TEXT]], firstIsPrefix) : []),
   ];
+}
+
+/** Several words that all lead to the same variables, as `read`, `write` and `list` do before an id, are values too. */
+function areAlike(kinds: Parsed[][], depth: number): boolean {
+  const tails = new Set(kinds.flat().map(({ segments }) => JSON.stringify(segments.slice(depth + 1))));
+  const areWords = kinds.every(([{ segments }]) => segments[depth].every((piece) => typeof piece === 'string'));
+  return kinds.length >= 3 && areWords && tails.size === 1 && [...tails][0].includes('sqlType');
 }
 
 function joined(segments: Segment[]): Shape['pieces'] {
