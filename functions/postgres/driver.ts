@@ -79,10 +79,15 @@ function unwrap(url: string): string {
 async function neonClient(config: ClientConfig, proxy?: string): Promise<Client> {
   const [neon, { WebSocket }] = await Promise.all([import('@neondatabase/serverless'), import('ws')]);
   const client = new neon.Client(config as never);
-  // The driver closes a socket politely, which a silent peer would keep waiting for half a minute.
   client.neonConfig.webSocketConstructor = class extends WebSocket {
+    // The driver closes politely, which a silent peer would keep waiting for half a minute.
     override close(): void {
       this.terminate();
+    }
+
+    // It sends from a timer, even if it is ended while connecting. An exception there would end the process.
+    override send(data: Buffer): void {
+      if (this.readyState === WebSocket.OPEN) super.send(data);
     }
   } as never;
   if (proxy !== undefined) {

@@ -10,6 +10,7 @@ import { makeCertificates } from '../support/certificates';
 import { startNeonBridge } from '../support/neon-bridge';
 import { PostgresServer, query, urlOf } from '../support/postgres';
 import { freePort, makeFolder, start, UNPRIVILEGED } from '../support/processes';
+import { TcpProxy } from '../support/proxy';
 import { findTool } from '../support/tools';
 
 const outcome = (w, postgres) =>
@@ -93,6 +94,16 @@ test.each([
   w.own({ stop: async () => void sleeper.close() });
   const webSocketProxy = w.own(await startNeonBridge()).url;
   expect(await outcome(w, { url: urlOf(sleeper.address().port, w.database), webSocketProxy })).toContain(wanted);
+});
+
+test.each(['pg', 'neon'])('a server that never answers the %s driver fails the command cleanly', async (driver) => {
+  const w = await world(COUNTER_TABLE);
+  const silent = w.own(await TcpProxy.start(w.postgresPort));
+  silent.freeze();
+  const webSocketProxy = `ws://127.0.0.1:${silent.port}`;
+  const postgres = { url: urlOf(silent.port), driver, webSocketProxy, connectTimeout: '100ms', retryFor: '500ms' };
+  w.writeJobs({ test: COUNTER_JOB }, { postgres });
+  expect(await w.sluice('run')).toMatchObject({ code: 1, output: expect.stringMatching(/^error: .*no answer in time.\n.*\n$/) });
 });
 
 test('real PgBouncer in transaction mode, with fewer server connections than lanes', async () => {
