@@ -103,7 +103,10 @@ test.each(['pg', 'neon'])('a server that never answers the %s driver fails the c
   const webSocketProxy = `ws://127.0.0.1:${silent.port}`;
   const postgres = { url: urlOf(silent.port), driver, webSocketProxy, connectTimeout: '100ms', retryFor: '500ms' };
   w.writeJobs({ test: COUNTER_JOB }, { postgres });
-  expect(await w.sluice('run')).toMatchObject({ code: 1, output: expect.stringMatching(/^error: .*no answer in time.\n.*\n$/) });
+  expect(await w.sluice('run')).toMatchObject({
+    code: 1,
+    output: expect.stringMatching(/^error: .*no answer in time.\n.*\n$/),
+  });
 });
 
 test('real PgBouncer in transaction mode, with fewer server connections than lanes', async () => {
