@@ -6,6 +6,7 @@ import { version } from '../package.json';
 import { idList, wholeNumber, withExamples, withOutputFlags, withRunFlags } from './arguments';
 import { withExportFlags } from './export/flags';
 import { EXIT, type ExitCode, printAside, printable, printResult, problemLines } from './output';
+import { exitWhenWritten, spareTheCompiler } from './process';
 
 let exitCode: ExitCode = EXIT.complete;
 
@@ -156,9 +157,8 @@ function fail(error: unknown): ExitCode {
 // A reader such as `head` may leave early. That must not end a run.
 for (const stream of [process.stdout, process.stderr]) stream.on('error', () => {});
 
+spareTheCompiler();
 program
   .parseAsync()
   .then(() => exitCode, fail)
-  .then((code) => {
-    process.exitCode = code;
-  });
+  .then(exitWhenWritten);

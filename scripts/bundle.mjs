@@ -17,6 +17,8 @@ export async function bundle(entry, outfile, options = {}) {
     loader: { '.lua': 'text', '.sql': 'text' },
     // The first three are optional native speed-ups that pg and ws can do without.
     external: ['pg-native', 'bufferutil', 'utf-8-validate', 'aws-cdk-lib', 'constructs'],
+    // Node 20 has no navigator, and without one pg touches Response, which loads all of fetch for nothing.
+    define: { navigator: '{"userAgent":"Node.js"}' },
     metafile: true,
     logLevel: 'warning',
     ...options,

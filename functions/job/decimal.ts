@@ -2,7 +2,7 @@
 import { LIMITS } from '../base/limits';
 
 const PLAIN_INTEGER = /^(?:0|-?[1-9]\d*)$/;
-/** redis/lua/claim-strings.lua accepts the same texts. */
+/** redis/lua/strings.lua accepts the same texts. */
 const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d{1,3}))?$/;
 /** Two integers of this many characters add up exactly as doubles. */
 const SAFE_LENGTH = 15;

@@ -42,6 +42,13 @@ export interface RawItem {
   value: Bytes | Bytes[];
 }
 
+/** Keys and their values as places in `data`: where the first begins, where it ends, where the second begins... */
+export interface LocatedStrings {
+  data: Bytes;
+  keys: number[];
+  values: number[];
+}
+
 export interface Item extends Omit<RawItem, 'key'> {
   key: Found;
 }

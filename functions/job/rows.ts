@@ -50,6 +50,8 @@ export function withoutOrder(cell: Cell, column: ValueColumn): Cell {
 
 /** Keeps one row per identity. */
 export class RowSums {
+  /** Of the identities. */
+  bytes = 0;
   private readonly byIdentity = new Map<string, Row & { pending?: number }>();
   private readonly onlyAdds: boolean;
 
@@ -61,6 +63,7 @@ export class RowSums {
     const known = this.byIdentity.get(row.identity);
     if (!known) {
       this.byIdentity.set(row.identity, row);
+      this.bytes += row.identity.length;
       return;
     }
     // Small counts add up as a number, and join the text once at the end.
@@ -86,9 +89,9 @@ export class RowSums {
 }
 
 /** The value of up to nine digits, or -1 for any other cell. */
-function smallCount(cell: Cell): number {
-  let value = cell.length > 9 ? -1 : 0;
-  for (let at = 0; at < cell.length && value >= 0; at++) {
+export function smallCount(cell: Cell, from = 0, to = cell.length): number {
+  let value = to - from > 9 ? -1 : 0;
+  for (let at = from; at < to && value >= 0; at++) {
     const digit = cell.charCodeAt(at) - 48;
     value = digit >= 0 && digit <= 9 ? value * 10 + digit : -1;
   }

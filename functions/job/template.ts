@@ -56,6 +56,19 @@ export class Template {
     return undecided.length > 1;
   }
 
+  /** What `glob` tests, in linear time. */
+  hasLiterals(key: Bytes): boolean {
+    let from = 0;
+    return this.pieces.every((piece, at) => {
+      if (typeof piece !== 'string') return true;
+      const last = at === this.pieces.length - 1;
+      const start = last ? key.length - piece.length : key.indexOf(piece, from);
+      const found = start >= from && (at > 0 || start === 0) && key.startsWith(piece, start);
+      from = start + piece.length;
+      return found;
+    });
+  }
+
   render(parts: readonly Bytes[]): Bytes {
     let next = 0;
     return this.pieces.map((piece) => (typeof piece === 'string' ? piece : parts[next++])).join('');
@@ -96,7 +109,7 @@ function parsePlaceholder(token: string, source: string): Placeholder {
   return { column: name === '_' ? undefined : name, wide: dots !== undefined, format: format?.trim() };
 }
 
-function endsAtColon(next: Piece | undefined): boolean {
+export function endsAtColon(next: Piece | undefined): boolean {
   return next === undefined || (typeof next === 'string' && next.startsWith(':'));
 }
 

@@ -25,12 +25,13 @@ export async function raiseLedgerFloor(sql: Sql, job: string): Promise<void> {
 
 /** Deletes some of what a finishing run no longer needs, and of what has grown old. True once nothing is left. */
 export async function tidySome(sql: Sql, run: Run): Promise<boolean> {
+  // Without the order of its index, PostgreSQL hopes to reach the limit early, and reads all of a table instead.
   const deletions = [
-    ['ledger', `job = $1 and run <= ${FLOOR}`, ROWS_PER_STATEMENT],
-    ['runs', `job = $1 and id <= ${FLOOR}`, ROWS_PER_STATEMENT],
-    ['seen', 'run = $2', ROWS_PER_STATEMENT],
-    ['marks', 'job = $1 and run = $2', ROWS_PER_STATEMENT],
-    ['staged', 'run = $2 and $3', CHUNKS_PER_STATEMENT],
+    ['ledger', `job = $1 and run <= ${FLOOR} order by run`, ROWS_PER_STATEMENT],
+    ['runs', `job = $1 and id <= ${FLOOR} order by id`, ROWS_PER_STATEMENT],
+    ['seen', 'run = $2 order by hash', ROWS_PER_STATEMENT],
+    ['marks', 'job = $1 and run = $2 order by key_digest', ROWS_PER_STATEMENT],
+    ['staged', 'run = $2 and $3 order by partition', CHUNKS_PER_STATEMENT],
   ] as const;
   const parts = deletions.map(
     ([table, condition, limit]) => `old_${table} as (delete from sluice.${table}

@@ -6,14 +6,17 @@ import { TransientError } from '../base/errors';
 import { LIMITS } from '../base/limits';
 import type { Found, Item, Skip, SkipReason } from '../job/items';
 import type { Mapping } from '../job/mapping';
+import type { SureRules } from '../job/sure-keys';
 import { accepted } from './connection';
-import { decodeEntry } from './entry';
+import { decodeEntry, type LocatedEntry, locateStrings } from './entry';
 import { Refusal } from './errors';
 import type { EntryName, Journal } from './journal';
 import elementsSource from './lua/claim-elements.lua';
+import pageSource from './lua/claim-page.lua';
 import sequencesSource from './lua/claim-sequences.lua';
 import stringsSource from './lua/claim-strings.lua';
 import journalSource from './lua/journal.lua';
+import sharedStringsSource from './lua/strings.lua';
 import { BYTES_PER_STEP, shortestScore, type Visit } from './readers/reader';
 import { type Reach, reachOf, Script } from './scripts';
 import { slotOf } from './slots';
@@ -23,9 +26,11 @@ import type { RedisNode } from './topology';
 const ITEMS_PER_SCRIPT = 340;
 /** These need no lookup each, so they cost a script less. */
 const SEQUENCE_ITEMS_PER_SCRIPT = { list: 1000, stream: 250 };
-const [strings, elements, sequences] = [stringsSource, elementsSource, sequencesSource].map(
-  (source) => new Script(journalSource, source),
-);
+const strings = new Script(journalSource, sharedStringsSource, stringsSource);
+const page = new Script(journalSource, sharedStringsSource, pageSource);
+const elements = new Script(journalSource, elementsSource);
+const sequences = new Script(journalSource, sequencesSource);
+const COUNTERS = { numeric: true, maxBytes: LIMITS.numberDigits };
 
 export interface Entry extends EntryName {
   number: number;
@@ -39,6 +44,17 @@ export interface Claimed {
   rest: Visit[];
   /** Keys that were on their way to another node, and were left alone. */
   moved: number;
+}
+
+export type PageEntry = EntryName & LocatedEntry;
+
+export interface ClaimedPage {
+  next: string;
+  /** Left in Redis, for the client to judge. */
+  unsure: Bytes[];
+  /** How many other keys the page had. */
+  sure: number;
+  entry?: PageEntry;
 }
 
 export interface ClaimServices {
@@ -61,7 +77,17 @@ export class Claims {
   ) {}
 
   counters(visits: Visit[]): Promise<Claimed> {
-    return this.claim(strings, visits, { numeric: true, maxBytes: LIMITS.numberDigits });
+    return this.claim(strings, visits, COUNTERS);
+  }
+
+  /** SCAN and the claim of its sure counters, in one script. Only for a standalone Redis. */
+  async page(cursor: string, glob: Bytes, count: number, sure: SureRules): Promise<ClaimedPage> {
+    const name = { slot: 0, id: this.services.newEntryId() };
+    await this.services.register([name.slot]);
+    const args = [this.options({ ...COUNTERS, sure }, name.id, 0), cursor, glob, String(count)];
+    const [reply] = await page.run(this.journal.client, [{ keys: [this.journal.key(name.slot)], args }]);
+    const [next, unsure, found, entry] = accepted<[string, Bytes[], number, Bytes]>(reply);
+    return { next, unsure, sure: found, entry: entry === '' ? undefined : { ...name, ...locateStrings(entry) } };
   }
 
   sequences(visits: Visit[], size: number): Promise<Claimed> {
@@ -96,7 +122,6 @@ export class Claims {
   /** Each key, or each element of a key, must be in `requests` only once: a script reads all before it removes. */
   private async claim(script: Script, requests: Request[], own: object): Promise<Claimed> {
     const { client } = this.journal;
-    const { job, skipZeros } = this.mapping;
     const reach = await reachOf(client);
     const sends = [...this.byJournal(requests, reach)].flatMap(([slot, group]) =>
       slicesByWeight(group, ITEMS_PER_SCRIPT, ({ args }) => (args ? args.length + 1 : 1)).map((some) => ({
@@ -106,17 +131,9 @@ export class Claims {
       })),
     );
     await this.services.register(sends.map(({ slot }) => slot));
-    const options = {
-      type: job.type,
-      reset: job.mode === 'reset',
-      takeZeros: !skipZeros,
-      expireMs: job.expire && String(parseDuration(job.expire)),
-      onlyLonger: job.expireOnlyLonger,
-      ...own,
-    };
     const calls = sends.map(({ slot, some, id }) => {
       const names = some.map(({ key }) => key.name);
-      const head = [JSON.stringify({ ...options, id, keys: some.length })];
+      const head = [this.options(own, id, some.length)];
       const args = some[0].args ? some.flatMap((request) => request.args ?? []) : [];
       const journal = [this.journal.key(slot)];
       return reach === 'node'
@@ -131,6 +148,20 @@ export class Claims {
       else this.collect(claimed, { slot, id }, some, accepted<Result>(reply));
     }
     return claimed;
+  }
+
+  private options(own: object, id: string, keys: number): Bytes {
+    const { job, skipZeros } = this.mapping;
+    return JSON.stringify({
+      type: job.type,
+      reset: job.mode === 'reset',
+      takeZeros: !skipZeros,
+      expireMs: job.expire && String(parseDuration(job.expire)),
+      onlyLonger: job.expireOnlyLonger,
+      ...own,
+      id,
+      keys,
+    });
   }
 
   private collect(claimed: Claimed, name: EntryName, requests: Request[], result: Result): void {

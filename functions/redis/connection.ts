@@ -58,9 +58,10 @@ export function accepted<T = Reply>(reply: Reply | Refusal): T {
 
 export class Connection {
   readonly name: string;
+  /** The shortest round trip so far. */
+  quickestMs = Number.POSITIVE_INFINITY;
   private readonly redis: Redis;
   private socketError?: unknown;
-  private answered = false;
 
   constructor(
     readonly address: Address,
@@ -115,17 +116,19 @@ export class Connection {
     if (commands.length === 0) return [];
     const { deadline, timeouts, log } = this.around;
     log('redis', 'trace', commands[0][0], { server: this.name, commands: commands.length, words: commands[0].length });
+    const start = performance.now();
     this.redis.stream.cork();
     const replies = Promise.all(commands.map((words) => this.send(words)));
     this.redis.stream.uncork();
     try {
       const result = await deadline.bound(replies, timeouts.commandMs, () => new Error('no answer in time'));
-      this.answered = true;
+      this.quickestMs = Math.min(this.quickestMs, performance.now() - start);
       return result;
     } catch (error) {
       const cause = this.socketError ?? error;
       this.close();
-      if (!this.answered || isCertificateProblem(messageOf(cause))) throw connectError(cause, this.name);
+      const answered = Number.isFinite(this.quickestMs);
+      if (!answered || isCertificateProblem(messageOf(cause))) throw connectError(cause, this.name);
       throw new TransientError('redis', `Lost Redis at ${this.name}: ${messageOf(cause).replace(/\.$/, '')}.`, {
         cause,
       });

@@ -2,13 +2,17 @@
 // version, the claim's number as text, and three lists of one length: keys, elements (empty for strings) and values.
 import type { Bytes } from '../base/bytes';
 import { SluiceError } from '../base/errors';
-import type { RawItem } from '../job/items';
+import type { LocatedStrings, RawItem } from '../job/items';
 
 const ENTRY_VERSION = 1;
 
 export interface EntryContents {
   number: number;
   items: RawItem[];
+}
+
+export interface LocatedEntry extends LocatedStrings {
+  number: number;
 }
 
 type Packed = number | Bytes | Packed[];
@@ -22,7 +26,9 @@ export function decodeEntry(data: Bytes): EntryContents | undefined {
     });
   }
   try {
-    const [, number, keys, elements, values] = unpack(data) as [number, Bytes, Bytes[], Bytes[], RawItem['value'][]];
+    const reader = new Reader(data);
+    const [, number, keys, elements, values] = reader.list(5) as [number, Bytes, Bytes[], Bytes[], RawItem['value'][]];
+    reader.end();
     if (version !== ENTRY_VERSION || !/^\d+$/.test(number) || keys.length !== values.length) return undefined;
     return {
       number: Number(number),
@@ -33,30 +39,70 @@ export function decodeEntry(data: Bytes): EntryContents | undefined {
   }
 }
 
+/** For an entry of strings that a script has just given. It spares a string and an object for each item. */
+export function locateStrings(data: Bytes): LocatedEntry {
+  const reader = new Reader(data);
+  const [, number] = [reader.next(), reader.next()];
+  const [keys, , values] = [reader.spans(), reader.spans(), reader.spans()];
+  reader.end();
+  return { number: Number(number), data, keys, values };
+}
+
 /** Only what the scripts write. A general decoder would read the strings as UTF-8, and damage binary keys. */
-function unpack(data: Bytes): Packed[] {
-  let at = 0;
-  const take = (length: number): Bytes => {
-    if (at + length > data.length) throw new RangeError('The entry is cut short.');
-    at += length;
-    return data.slice(at - length, at);
-  };
-  const unsigned = (bytes: number): number => [...take(bytes)].reduce((sum, byte) => sum * 256 + byte.charCodeAt(0), 0);
-  const list = (length: number): Packed[] => {
+class Reader {
+  private at = 0;
+
+  constructor(private readonly data: Bytes) {}
+
+  next(): Packed {
+    const tag = this.data.charCodeAt(this.at);
+    if (tag < 0x80) return this.unsigned(1);
+    if ((tag >= 0x90 && tag <= 0x9f) || tag >= 0xdc) return this.list(this.listLength());
+    const length = this.textLength();
+    this.at += length;
+    return this.data.slice(this.at - length, this.at);
+  }
+
+  list(length: number): Packed[] {
     const items: Packed[] = [];
-    while (items.length < length) items.push(next());
+    while (items.length < length) items.push(this.next());
     return items;
-  };
-  const next = (): Packed => {
-    const tag = take(1).charCodeAt(0);
-    if (tag < 0x80) return tag;
-    if (tag >= 0xa0 && tag <= 0xbf) return take(tag - 0xa0);
-    if (tag >= 0x90 && tag <= 0x9f) return list(tag - 0x90);
-    if (tag >= 0xd9 && tag <= 0xdb) return take(unsigned(2 ** (tag - 0xd9)));
-    if (tag === 0xdc || tag === 0xdd) return list(unsigned(tag === 0xdc ? 2 : 4));
+  }
+
+  /** Where each text of a list begins and ends. */
+  spans(): number[] {
+    const spans = new Array<number>(this.listLength() * 2);
+    for (let index = 0; index < spans.length; index += 2) {
+      const length = this.textLength();
+      spans[index] = this.at;
+      this.at += length;
+      spans[index + 1] = this.at;
+    }
+    return spans;
+  }
+
+  end(): void {
+    if (this.at !== this.data.length) throw new RangeError('The entry is cut short, or has bytes left over.');
+  }
+
+  private textLength(): number {
+    // Past the end this is NaN, which is no tag.
+    const tag = this.data.charCodeAt(this.at++);
+    if (tag >= 0xa0 && tag <= 0xbf) return tag - 0xa0;
+    if (tag >= 0xd9 && tag <= 0xdb) return this.unsigned(1 << (tag - 0xd9));
     throw new RangeError(`Unexpected tag ${tag}.`);
-  };
-  const values = list(5);
-  if (at < data.length) throw new RangeError('The entry has bytes left over.');
-  return values;
+  }
+
+  private listLength(): number {
+    const tag = this.data.charCodeAt(this.at++);
+    if (tag >= 0x90 && tag <= 0x9f) return tag - 0x90;
+    if (tag === 0xdc || tag === 0xdd) return this.unsigned(tag === 0xdc ? 2 : 4);
+    throw new RangeError(`Unexpected tag ${tag}.`);
+  }
+
+  private unsigned(bytes: number): number {
+    let value = 0;
+    for (let left = bytes; left > 0; left--) value = value * 256 + this.data.charCodeAt(this.at++);
+    return value;
+  }
 }

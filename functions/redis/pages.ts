@@ -25,9 +25,16 @@ export interface Page {
 /** A server's cursors do not behave as it was believed. */
 export class CursorError extends SluiceError {}
 
+/** Does SCAN's work, and may keep some of the keys back. */
+export interface Scanner {
+  /** The largest count that it may be given. */
+  most: number;
+  scan(cursor: string, glob: Bytes, count: number): Promise<[next: string, keys: Bytes[]]>;
+}
+
 export interface Pager {
   first: string;
-  read(cursor: string, count: number): Promise<Page>;
+  read(cursor: string, count: number, scanner?: Scanner): Promise<Page>;
 }
 
 const SMALLEST_COUNT = 4;
@@ -36,21 +43,18 @@ export function scanPager(node: RedisNode, shard: Extract<Shard, { source: 'scan
   const { layout, range } = shard;
   const [from, to] = range?.map(BigInt) ?? [0n, END];
   let keysPerPosition = shard.keys / Number(to - from);
+  const plain: Scanner = {
+    most: Number.POSITIVE_INFINITY,
+    scan: (cursor, match, count) => node.connection.call(['SCAN', cursor, 'MATCH', match, 'COUNT', String(count)]),
+  };
   return {
     first: range && layout ? cursorAt(from, layout) : '0',
-    async read(cursor, most) {
+    async read(cursor, most, scanner = plain) {
       const before = layout && /^\d+$/.test(cursor) ? positionOf(cursor, layout) : 0n;
       // Smaller pages near the end, so that the last overshoots into the next shard by little.
       const left = to < END ? Number(to - before) * keysPerPosition * 0.85 : most;
-      const count = Math.min(most, Math.max(Math.floor(left), SMALLEST_COUNT));
-      const [next, found] = await node.connection.call<[string, Bytes[]]>([
-        'SCAN',
-        cursor,
-        'MATCH',
-        glob,
-        'COUNT',
-        String(count),
-      ]);
+      const count = Math.min(most, scanner.most, Math.max(Math.floor(left), SMALLEST_COUNT));
+      const [next, found] = await scanner.scan(cursor, glob, count);
       // A proven Redis repeats keys only across pages.
       const keys = range ? found : [...new Set(found)];
       if (next === '0') return { keys, progress: 1 };

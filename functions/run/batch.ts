@@ -1,15 +1,24 @@
 // What one stage transaction stores.
 import { type Bytes, show } from '../base/bytes';
-import { sum } from '../base/collections';
 import { type Item, itemBytes, type RawItem, SKIP_REASONS } from '../job/items';
 import type { Mapping } from '../job/mapping';
 import { type Chunk, eventChunk, Partitioner } from '../job/partitions';
 import { isRow, type RowMapper, type Unmapped } from '../job/row-mapper';
 import { type Row, RowSums } from '../job/rows';
+import { type SumPlan, SureSums } from '../job/sure-sums';
 import type { MarkMove } from '../postgres/marks';
 import type { Sighting } from '../postgres/prune';
 import type { NewReject } from '../postgres/rejects';
+import { claimedItem } from '../redis/claims';
+import type { EntryContents, LocatedEntry } from '../redis/entry';
 import type { EntryName } from '../redis/journal';
+
+interface MappingRows {
+  partitioner: Partitioner;
+  /** Null once it is known not to pay. */
+  sums?: RowSums | null;
+  sureSums?: SureSums;
+}
 
 export class Batch {
   readonly entries: (EntryName & { number: number })[] = [];
@@ -18,14 +27,47 @@ export class Batch {
   readonly seen: Record<Sighting, string[]> = { row: [], key: [] };
   /** Items taken or copied. */
   taken = 0;
+  private summed = 0;
   private otherBytes = 0;
   private readonly events: Chunk[] = [];
-  private readonly byMapping = new Map<string, { partitioner: Partitioner; sums?: RowSums }>();
+  private readonly byMapping = new Map<string, MappingRows>();
 
   constructor(private readonly bits: number) {}
 
   get bytes(): number {
-    return this.otherBytes + sum([...this.byMapping.values()].map(({ partitioner }) => partitioner.bytes));
+    let bytes = this.otherBytes;
+    for (const { partitioner, sums, sureSums } of this.byMapping.values())
+      bytes += partitioner.bytes + (sums?.bytes ?? 0) + (sureSums?.bytes ?? 0);
+    return bytes;
+  }
+
+  /** What is taken, less what has been summed into other rows. */
+  get rows(): number {
+    return this.taken - this.summed;
+  }
+
+  /** For an entry of sure keys. */
+  async addSure(mappingId: string, mapper: RowMapper, entry: LocatedEntry, plan: SumPlan | undefined): Promise<void> {
+    const own = this.rowsOf(mappingId, mapper.mapping);
+    own.sureSums ??= new SureSums(plan);
+    const before = own.sureSums.size;
+    const items = own.sureSums.add(entry);
+    const added = entry.keys.length / 2 - items.length;
+    this.taken += added;
+    this.summed += added - (own.sureSums.size - before);
+    if (items.length > 0) await this.addEntry(mappingId, mapper, { number: entry.number, items });
+  }
+
+  /** For an entry whose keys the client has not matched yet. */
+  async addEntry(mappingId: string, mapper: RowMapper, entry: EntryContents): Promise<void> {
+    const keys = await mapper.keys.match(entry.items.map(({ key }) => key));
+    const items: Item[] = [];
+    for (let at = 0; at < keys.length; at++) {
+      const key = keys[at];
+      if (key.miss) this.rejectItem(mappingId, entry.items[at], key.miss, reasonOf(key));
+      else items.push(claimedItem(entry.items[at], key, mapper.mapping));
+    }
+    await this.addClaimed(mappingId, mapper, items, entry.number);
   }
 
   /** The items are out of Redis, so whatever gives no row is rejected. */
@@ -49,19 +91,16 @@ export class Batch {
       this.otherBytes += chunk.data.length;
       return;
     }
-    let own = this.byMapping.get(mappingId);
-    if (!own) {
+    const own = this.rowsOf(mappingId, mapping);
+    if (own.sums === undefined) {
       // Summing at once pays only where identities repeat, and is bounded only where the values are numbers.
       const repeats = mapping.job.mode !== 'copy' && new Set(rows.map(({ identity }) => identity)).size < rows.length;
-      const summable = mapping.values.every(({ merge }) => merge === 'add');
-      own = {
-        partitioner: new Partitioner(mappingId, mapping, this.bits),
-        sums: repeats && summable ? new RowSums(mapping.values) : undefined,
-      };
-      this.byMapping.set(mappingId, own);
+      own.sums = repeats && mapping.values.every(({ merge }) => merge === 'add') ? new RowSums(mapping.values) : null;
     }
-    const into = own.sums ?? own.partitioner;
-    for (const row of rows) into.add(row);
+    const { sums, partitioner } = own;
+    const before = sums?.size ?? 0;
+    for (const row of rows) (sums ?? partitioner).add(row);
+    if (sums) this.summed += rows.length - (sums.size - before);
   }
 
   rejectItem(mappingId: string | undefined, item: RawItem, code: string, reason: string): void {
@@ -80,11 +119,18 @@ export class Batch {
 
   /** Call it once, when the batch is complete. */
   chunks(): Chunk[] {
-    const partitions = [...this.byMapping.values()].flatMap(({ partitioner, sums }) => {
+    const partitions = [...this.byMapping.values()].flatMap(({ partitioner, sums, sureSums }) => {
       for (const row of sums?.rows() ?? []) partitioner.add(row);
+      for (const row of sureSums?.rows() ?? []) partitioner.add(row);
       return partitioner.chunks();
     });
     return partitions.concat(this.events);
+  }
+
+  private rowsOf(mappingId: string, mapping: Mapping): MappingRows {
+    const own = this.byMapping.get(mappingId) ?? { partitioner: new Partitioner(mappingId, mapping, this.bits) };
+    this.byMapping.set(mappingId, own);
+    return own;
   }
 }
 

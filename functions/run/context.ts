@@ -6,8 +6,9 @@ import type { TransactionOptions } from '../postgres/database';
 import { readMapping } from '../postgres/jobs';
 import { knownJournals, recordWentBack, registerJournals } from '../postgres/journals';
 import { changeRun, type Run } from '../postgres/runs';
+import { Claims } from '../redis/claims';
 import type { RedisClient } from '../redis/client';
-import { Journal } from '../redis/journal';
+import { Journal, newEntryId } from '../redis/journal';
 import type { NamedJob } from './plan';
 import type { Session } from './session';
 
@@ -79,7 +80,14 @@ export class RunContext {
     return journal;
   }
 
-  async register(slots: number[]): Promise<void> {
+  claims(journal: Journal): Claims {
+    return new Claims(journal, this.mapping, {
+      newEntryId: () => newEntryId(this.run.id, this.run.mapping),
+      register: (slots) => this.register(slots),
+    });
+  }
+
+  private async register(slots: number[]): Promise<void> {
     const fresh = [...new Set(slots)].filter((slot) => !this.registered.has(slot));
     if (fresh.length === 0) return;
     await this.session.db.transaction({}, (tx) => registerJournals(tx, this.run.job, fresh));

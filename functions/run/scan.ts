@@ -11,6 +11,7 @@ import { CursorError } from '../redis/pages';
 import { runIdOf } from '../redis/server-info';
 import { Batch } from './batch';
 import type { RunContext, TaskOutcome } from './context';
+import { PageClaims } from './page-claims';
 import { accessOf } from './plan';
 import { pagerFor, type ShardSpec } from './shards';
 import { release, stage } from './stage';
@@ -22,6 +23,8 @@ export type ScanTask = Task<ShardSpec, Checkpoint>;
 
 /** With `keysPerSecond`, a page is at most this share of a second's keys. */
 const PAGES_PER_SECOND = 20;
+/** Items that are summed cost a batch nothing, but they do take room in the journal until it is staged. */
+const MOST_ITEMS_PER_ROW = 4;
 
 export function scanShard(context: RunContext, task: ScanTask, lanes: number): Promise<TaskOutcome> {
   const { session, mapping, run } = context;
@@ -40,8 +43,9 @@ export function scanShard(context: RunContext, task: ScanTask, lanes: number): P
     const walk = new Walk(pager, context.mapper, size);
     if (task.checkpoint) await walk.resume(task.checkpoint);
     const take = journal ? await claiming(context, journal, size) : copying(context, client, size);
+    const pageClaims = journal && (await PageClaims.of(context, journal, task.spec.shard));
     try {
-      return await new Scan(context, task, walk, take, journal, lanes).run(client);
+      return await new Scan(context, task, walk, take, journal, pageClaims, lanes).run(client);
     } catch (error) {
       if (!(error instanceof CursorError)) throw error;
       await session.db.transaction(context.lock('alone'), async (tx) => {
@@ -62,6 +66,7 @@ class Scan {
     private readonly walk: Walk,
     private readonly take: Take,
     private readonly journal: Journal | undefined,
+    private readonly pageClaims: PageClaims | undefined,
     private readonly lanes: number,
   ) {
     this.tally = task.tally;
@@ -95,16 +100,20 @@ class Scan {
     const share = Math.min(4 / this.lanes, 1);
     const [batch, noted, start] = [new Batch(context.run.bits), emptyTally(), performance.now()];
     const isFull = (): boolean =>
-      Math.max(batch.taken, batch.seen.row.length + batch.seen.key.length) >= batchItems * share ||
+      Math.max(batch.rows, batch.taken / MOST_ITEMS_PER_ROW, batch.seen.row.length + batch.seen.key.length) >=
+        batchItems * share ||
       batch.bytes >= batchBytes * share ||
       performance.now() - start >= batchMs;
     do {
       const [stepStart, takenBefore] = [performance.now(), batch.taken];
-      await walk.refill(noted, context.mapping.job.prune ? batch.seen : undefined, !context.mustStop);
+      const seen = context.mapping.job.prune ? batch.seen : undefined;
+      await walk.refill(noted, seen, !context.mustStop, this.pageClaims?.scanner(batch, noted));
+      this.pageClaims?.learn(walk.queue);
       const queued = walk.queue.length;
       if (queued > 0) walk.queue = await this.take(walk.queue, batch, noted);
       await this.pace(Math.max(queued - walk.queue.length, batch.taken - takenBefore), performance.now() - stepStart);
     } while (!walk.done && !context.mustStop && !isFull());
+    await this.pageClaims?.flush(batch);
     return [batch, noted];
   }
 

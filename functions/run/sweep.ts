@@ -1,15 +1,13 @@
 // Stages and releases whatever is still in the job's journals. Anyone may, at any time.
 import type { Bytes } from '../base/bytes';
 import { slicesByWeight } from '../base/collections';
-import type { Item } from '../job/items';
 import { consultLedger, knownJournals } from '../postgres/journals';
 import { TOO_OLD } from '../postgres/rejects';
 import { readRun } from '../postgres/runs';
 import { recordSweep } from '../postgres/tasks';
-import { claimedItem } from '../redis/claims';
 import { decodeEntry } from '../redis/entry';
 import { type EntryName, type Journal, parseEntryId } from '../redis/journal';
-import { Batch, reasonOf } from './batch';
+import { Batch } from './batch';
 import type { RunContext } from './context';
 import { OutOfTime } from './session';
 import { type Fence, ledgerEntries, release, type StageOutcome, stage } from './stage';
@@ -83,12 +81,6 @@ async function addEntry(
     for (const item of entry.items) batch.rejectItem(mapper && origin.mapping, item, TOO_OLD, reason);
     return entry.number;
   }
-  const keys = await mapper.keys.match(entry.items.map(({ key }) => key));
-  const items: Item[] = [];
-  for (const [at, key] of keys.entries()) {
-    if (key.miss) batch.rejectItem(origin.mapping, entry.items[at], key.miss, reasonOf(key));
-    else items.push(claimedItem(entry.items[at], key, mapper.mapping));
-  }
-  await batch.addClaimed(origin.mapping, mapper, items, entry.number);
+  await batch.addEntry(origin.mapping, mapper, entry);
   return entry.number;
 }

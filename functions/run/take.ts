@@ -4,10 +4,10 @@ import { parseDuration } from '../base/duration';
 import { keepsMarks } from '../job/mapping';
 import type { Tally } from '../job/tally';
 import { readMarks } from '../postgres/marks';
-import { type Claimed, Claims } from '../redis/claims';
+import type { Claimed } from '../redis/claims';
 import type { RedisClient } from '../redis/client';
 import { expireKeys } from '../redis/expire';
-import { type Journal, newEntryId } from '../redis/journal';
+import type { Journal } from '../redis/journal';
 import { KeySet } from '../redis/key-set';
 import { readerFor } from '../redis/readers';
 import { KEYS_PER_STEP, type Visit } from '../redis/readers/reader';
@@ -65,10 +65,7 @@ export async function claiming(context: RunContext, journal: Journal, size: numb
   const { mapper, mapping, run } = context;
   const { job, reading } = mapping;
   const read = readerFor(mapping);
-  const claims = new Claims(journal, mapping, {
-    newEntryId: () => newEntryId(run.id, run.mapping),
-    register: (slots) => context.register(slots),
-  });
+  const claims = context.claims(journal);
   const keySet =
     job.keySet !== undefined && job.mode === 'drain' ? new KeySet(journal, toBytes(job.keySet)) : undefined;
   await keySet?.restoreHeld();

@@ -3,7 +3,7 @@ import { toBuffer } from '../base/bytes';
 import { inBackground } from '../base/collections';
 import type { RowMapper } from '../job/row-mapper';
 import type { Tally } from '../job/tally';
-import type { Page, Pager } from '../redis/pages';
+import type { Page, Pager, Scanner } from '../redis/pages';
 import type { Visit } from '../redis/readers/reader';
 import { admitKeys, type Seen } from './look';
 
@@ -52,12 +52,13 @@ export class Walk {
     return { cursor: this.cursor, queue };
   }
 
-  /** Reads one page if the queue is empty. It may well leave it empty. */
-  async refill(tally: Tally, seen?: Seen, readAhead = true): Promise<void> {
+  /** Reads one page if the queue is empty. It may well leave it empty. A scanner is never read ahead, since it claims. */
+  async refill(tally: Tally, seen?: Seen, readAhead = true, scanner?: Scanner): Promise<void> {
     if (this.queue.length > 0 || this.cursor === null) return;
-    const { keys, next, progress = 0 } = await (this.ahead ?? this.pager.read(this.cursor, this.pageSize));
+    const { keys, next, progress = 0 } = await (this.ahead ?? this.pager.read(this.cursor, this.pageSize, scanner));
     // Redis works on the next page while this one is matched.
-    this.ahead = next === undefined || !readAhead ? undefined : inBackground(this.pager.read(next, this.pageSize));
+    const ahead = next !== undefined && readAhead && !scanner;
+    this.ahead = ahead ? inBackground(this.pager.read(next, this.pageSize)) : undefined;
     this.queue = await admitKeys(this.mapper, keys, tally, seen);
     this.cursor = next ?? null;
     if (next !== undefined) this.pagesProgress = progress;

@@ -15,7 +15,7 @@ local function plan_removal(words, name)
 end
 
 local removals = {}
-for at = 2, last_key do
+for at = 1, #keys do
   local key, count = keys[at], tonumber(arg())
   local before = next_arg
   next_arg = next_arg + count

@@ -56,7 +56,7 @@ end
 
 local is_list = options.type == 'list'
 local removals, unfinished = {}, {}
-for at = 2, last_key do
+for at = 1, #keys do
   local key, first, done, stop = keys[at], #taken_keys + 1, tonumber(arg()), arg()
   local length = read(at, is_list and 'LLEN' or 'XLEN', key) or 0
   stop = length > 0 and (is_list and take_list or take_stream)(key, length, done, stop)
@@ -65,7 +65,7 @@ for at = 2, last_key do
     removals[#removals + 1] = is_list and { first, 'LTRIM', key, count, -1 }
       or { first, 'XTRIM', key, 'MAXLEN', string.format('%d', length - count) }
   end
-  if stop then unfinished[#unfinished + 1] = { at - 2, done + count, stop } end
+  if stop then unfinished[#unfinished + 1] = { at - 1, done + count, stop } end
 end
 
 local entry = write_entry()

@@ -4,20 +4,19 @@
 local journal = KEYS[1]
 local options = cjson.decode(ARGV[1])
 local declared = #KEYS > 1
-local keys = declared and KEYS or ARGV -- The first is keys[2].
-local last_key = options.keys + 1
-local next_arg = declared and 1 or last_key
+local keys = { unpack(declared and KEYS or ARGV, 2, options.keys + 1) }
+local next_arg = declared and 1 or options.keys + 1
 
 local function arg()
   next_arg = next_arg + 1
   return ARGV[next_arg]
 end
 
--- The keys that were left alone, as index and reason in turn.
+-- The keys that were left alone, as index (from 0) and reason in turn.
 local left = {}
 
 local function leave(at, reason)
-  left[#left + 1] = at - 2
+  left[#left + 1] = at - 1
   left[#left + 1] = reason
 end
 
@@ -25,7 +24,7 @@ local function failed(reply)
   return type(reply) == 'table' and reply.err
 end
 
--- A command's reply, or nil if keys[at] has another type or is no longer on this node.
+-- A command's reply, or nil if the key at `at` has another type or is no longer on this node.
 local function read(at, ...)
   local reply = redis.pcall(...)
   local problem = failed(reply)
