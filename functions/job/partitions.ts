@@ -1,5 +1,6 @@
 // A partition's name is a letter for its kind, followed by the first bits of its rows' hash.
 import { type Bytes, toBuffer, writeBytes } from '../base/bytes';
+import { hashBytes } from './hash';
 import type { Mapping } from './mapping';
 import { encodeRow, partitionHasher, type Row } from './rows';
 
@@ -12,6 +13,8 @@ export const KINDS = {
 } as const;
 
 export const HASH_BITS = 32;
+/** About what a full batch of counters takes. */
+const USUAL_BATCH_BYTES = 512 * 1024;
 
 export interface Chunk {
   partition: string;
@@ -29,7 +32,11 @@ export function partitionName(kind: string, index: number, bits: number): string
 class Packed {
   rows = 0;
   length = 0;
-  buffer = Buffer.allocUnsafe(512);
+  buffer: Buffer;
+
+  constructor(bytes: number) {
+    this.buffer = Buffer.allocUnsafe(bytes);
+  }
 
   /** The same bytes as `encodeRow` gives. */
   add({ identity, values, origin }: Row): void {
@@ -39,11 +46,27 @@ class Packed {
     this.rows++;
   }
 
+  /** The same for a row of one whole count, whose identity is among `bytes`. */
+  addCount(bytes: Buffer, from: number, to: number, count: number): void {
+    const buffer = this.reserve(to - from + 1);
+    let end = this.length;
+    for (let at = from; at < to; at++) buffer[end++] = bytes[at];
+    buffer[end] = 0;
+    this.length = end + 1;
+    this.append(String(count), 10);
+    this.rows++;
+  }
+
   private append(text: Bytes, end: number): void {
-    const needed = this.length + text.length + 1;
+    const buffer = this.reserve(text.length + 1);
+    buffer[writeBytes(text, buffer, this.length)] = end;
+    this.length += text.length + 1;
+  }
+
+  private reserve(more: number): Buffer {
+    const needed = this.length + more;
     if (needed > this.buffer.length) this.buffer = Buffer.concat([this.buffer], needed * 2);
-    this.buffer[writeBytes(text, this.buffer, this.length)] = end;
-    this.length = needed;
+    return this.buffer;
   }
 }
 
@@ -63,15 +86,17 @@ export class Partitioner {
   }
 
   add(row: Row): void {
-    const index = this.bits === 0 ? 0 : this.hash(row) >>> (HASH_BITS - this.bits);
-    const place = index * 2 + (row.origin ? 1 : 0);
-    let pack = this.packs.get(place);
-    if (!pack) {
-      pack = new Packed();
-      this.packs.set(place, pack);
-    }
+    const pack = this.packFor(this.hash(row), Boolean(row.origin));
     this.bytes -= pack.length;
     pack.add(row);
+    this.bytes += pack.length;
+  }
+
+  /** For a mapping with no loose part. */
+  addCount(bytes: Buffer, from: number, to: number, count: number): void {
+    const pack = this.packFor(hashBytes(bytes, from, to), false);
+    this.bytes -= pack.length;
+    pack.addCount(bytes, from, to, count);
     this.bytes += pack.length;
   }
 
@@ -83,6 +108,16 @@ export class Partitioner {
       rows,
       data: buffer.subarray(0, length),
     }));
+  }
+
+  private packFor(hash: number, hasOrigin: boolean): Packed {
+    const place = (this.bits === 0 ? 0 : hash >>> (HASH_BITS - this.bits)) * 2 + (hasOrigin ? 1 : 0);
+    let pack = this.packs.get(place);
+    if (!pack) {
+      pack = new Packed(Math.max(Math.floor(USUAL_BATCH_BYTES / 2 ** this.bits), 512));
+      this.packs.set(place, pack);
+    }
+    return pack;
   }
 }
 

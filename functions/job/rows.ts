@@ -2,6 +2,7 @@
 import { type Bytes, toText } from '../base/bytes';
 import { ABSENT, type Cell, NULL } from './cells';
 import { add, isLess, isZero } from './decimal';
+import { hashText } from './hash';
 import { type Mapping, partColumns, type ValueColumn } from './mapping';
 import { isNumber } from './table';
 
@@ -145,7 +146,7 @@ export function isSkippedZero({ values }: Row, mapping: Mapping): boolean {
 /** A 32-bit hash that is the same for rows that must meet in one partition. Part of the staged format. */
 export function partitionHasher(mapping: Mapping): (row: Row) => number {
   const loose = partColumns(mapping).some((column) => column.loose);
-  return ({ identity, origin }) => hash(origin || (loose ? fold(identity) : identity));
+  return ({ identity, origin }) => hashText(origin || (loose ? fold(identity) : identity));
 }
 
 /** Coarser than citext and the usual collations: without case, accents, punctuation or zeros. */
@@ -155,14 +156,6 @@ function fold(identity: string): string {
     .toLowerCase()
     .toUpperCase()
     .replace(/[^\p{L}1-9]/gu, '');
-}
-
-/** FNV-1a, and a finaliser that spreads it into the high bits, which name the partition. */
-function hash(text: string): number {
-  let state = 0x811c9dc5;
-  for (let at = 0; at < text.length; at++) state = Math.imul(state ^ text.charCodeAt(at), 0x01000193);
-  state = Math.imul(state ^ (state >>> 16), 0x85ebca6b);
-  return Math.imul(state ^ (state >>> 13), 0xc2b2ae35) >>> 0;
 }
 
 function mergeCells(a: Cell, b: Cell, column: ValueColumn): Cell {

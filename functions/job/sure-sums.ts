@@ -2,12 +2,16 @@
 // client spends on a key.
 import { type Bytes, writeBytes } from '../base/bytes';
 import { type Encoder, partEncoder } from './cells';
+import { hashBytes } from './hash';
 import type { LocatedStrings, RawItem } from './items';
 import type { Mapping } from './mapping';
 import { needsCast } from './matcher';
-import { type Row, smallCount } from './rows';
+import type { Partitioner } from './partitions';
+import { smallCount } from './rows';
 import { Template } from './template';
 
+const FEWEST_TO_JUDGE = 400;
+const FEWEST_REPEATS = 0.005;
 const TAB = 9;
 const ZERO = 48;
 const COLON = 58;
@@ -25,9 +29,9 @@ interface Step {
 
 export type SumPlan = readonly Step[];
 
-/** For a mapping that has sure keys. Undefined if only PostgreSQL can write one of their parts. */
+/** For a mapping that has sure keys. Undefined if only PostgreSQL can write or compare one of their parts. */
 export function sumPlanOf({ job, keyColumns }: Mapping): SumPlan | undefined {
-  if (keyColumns.some(needsCast)) return undefined;
+  if (keyColumns.some((column) => needsCast(column) || column.loose)) return undefined;
   const { pieces } = new Template(job.keys ?? '');
   let columns = 0;
   return pieces.flatMap((piece, at): Step[] => {
@@ -52,9 +56,17 @@ export class SureSums {
   /** Open addressing. A slot holds an identity's number plus one. */
   private slots = new Int32Array(256);
 
-  constructor(private readonly plan: SumPlan | undefined) {}
+  /** Summing pays only where identities repeat. Otherwise each count goes straight to its partition. */
+  private summing = true;
+  /** How many counts went into a row that was there already. */
+  summed = 0;
 
-  get size(): number {
+  constructor(
+    private readonly plan: SumPlan | undefined,
+    private readonly partitioner: Partitioner,
+  ) {}
+
+  private get size(): number {
     return this.totals.length;
   }
 
@@ -68,7 +80,8 @@ export class SureSums {
     for (let at = 0; at < keys.length; at += 2) {
       const count = smallCount(data, values[at], values[at + 1]);
       const end = count < 0 || !this.plan ? -1 : this.writeIdentity(this.plan, data, keys[at], keys[at + 1]);
-      if (end >= 0) this.addWritten(end, count);
+      if (end >= 0 && this.summing) this.addWritten(end, count);
+      else if (end >= 0) this.partitioner.addCount(this.text, this.bytes, Math.max(end - 1, this.bytes), count);
       else
         others.push({
           key: data.slice(keys[at], keys[at + 1]),
@@ -76,31 +89,29 @@ export class SureSums {
           value: data.slice(values[at], values[at + 1]),
         });
     }
+    if (this.size >= FEWEST_TO_JUDGE && this.summed < this.size * FEWEST_REPEATS) this.summing = false;
     return others;
   }
 
-  *rows(): Generator<Row> {
-    const { starts, totals } = this;
-    const text = this.text.toString('latin1', 0, this.bytes);
-    for (let at = 0; at < totals.length; at++) {
-      const identity = text.slice(starts[at], Math.max(starts[at + 1] - 1, starts[at]));
-      yield { identity, values: [String(totals[at])], origin: undefined };
-    }
+  /** Call it once, when the batch is complete. */
+  finish(): void {
+    const { text, starts, totals } = this;
+    for (let at = 0; at < totals.length; at++)
+      this.partitioner.addCount(text, starts[at], Math.max(starts[at + 1] - 1, starts[at]), totals[at]);
   }
 
   /** Adds to the identity that has just been written after the others, and keeps that only if it is new. */
   private addWritten(end: number, count: number): void {
     const start = this.bytes;
     const { text, slots } = this;
-    let hash = 0;
-    for (let at = start; at < end; at++) hash = Math.imul(hash ^ text[at], 0x01000193);
-    hash = (hash ^ (hash >>> 15)) & 0x3fffffff;
+    const hash = hashBytes(text, start, end) >>> 2;
     let slot = hash & (slots.length - 1);
     for (; slots[slot] !== 0; slot = (slot + 1) & (slots.length - 1)) {
       const known = slots[slot] - 1;
       if (this.hashes[known] !== hash || !this.equals(known, start, end)) continue;
       // A batch has far too few counts of nine digits for their sum to be inexact.
       this.totals[known] += count;
+      this.summed++;
       return;
     }
     slots[slot] = this.totals.push(count);

@@ -49,12 +49,11 @@ export class Batch {
   /** For an entry of sure keys. */
   async addSure(mappingId: string, mapper: RowMapper, entry: LocatedEntry, plan: SumPlan | undefined): Promise<void> {
     const own = this.rowsOf(mappingId, mapper.mapping);
-    own.sureSums ??= new SureSums(plan);
-    const before = own.sureSums.size;
+    own.sureSums ??= new SureSums(plan, own.partitioner);
+    const before = own.sureSums.summed;
     const items = own.sureSums.add(entry);
-    const added = entry.keys.length / 2 - items.length;
-    this.taken += added;
-    this.summed += added - (own.sureSums.size - before);
+    this.taken += entry.keys.length / 2 - items.length;
+    this.summed += own.sureSums.summed - before;
     if (items.length > 0) await this.addEntry(mappingId, mapper, { number: entry.number, items });
   }
 
@@ -121,7 +120,7 @@ export class Batch {
   chunks(): Chunk[] {
     const partitions = [...this.byMapping.values()].flatMap(({ partitioner, sums, sureSums }) => {
       for (const row of sums?.rows() ?? []) partitioner.add(row);
-      for (const row of sureSums?.rows() ?? []) partitioner.add(row);
+      sureSums?.finish();
       return partitioner.chunks();
     });
     return partitions.concat(this.events);
