@@ -2,6 +2,7 @@
 // summing nor fitting, so they go from their staged bytes to COPY's without becoming objects.
 import type { Bytes } from '../base/bytes';
 import { type Mapping, partColumns } from './mapping';
+import type { Lines } from './sort-lines';
 
 const NUL = 0;
 const TAB = 9;
@@ -23,11 +24,12 @@ export function mayBePlain(mapping: Mapping): boolean {
  * The rows as COPY's text, each followed by `tail`. Undefined unless every one of them is plain, and then they take
  * the general way, which gives the same for those that are.
  */
-export function plainCopyText(chunks: Buffer[], rows: number, tail: Bytes, mapping: Mapping): Buffer | undefined {
+export function plainCopyText(chunks: Buffer[], rows: number, tail: Bytes, mapping: Mapping): Lines | undefined {
   const ending = Buffer.from(`${tail}\n`, 'latin1');
   const text = Buffer.allocUnsafe(chunks.reduce((bytes, chunk) => bytes + chunk.length, rows * ending.length));
   const identities = new Fingerprints(rows);
-  let out = 0;
+  const starts = new Int32Array(rows + 1);
+  let [out, row] = [0, 0];
   for (const data of chunks) {
     for (let at = 0; at < data.length; ) {
       let first = 0x811c9dc5;
@@ -46,9 +48,10 @@ export function plainCopyText(chunks: Buffer[], rows: number, tail: Bytes, mappi
       if (data[at] === NUL) at++;
       if (data[at++] !== LINE_FEED) return undefined;
       for (let index = 0; index < ending.length; index++) text[out++] = ending[index];
+      starts[++row] = out;
     }
   }
-  return text.subarray(0, out);
+  return { text: text.subarray(0, out), starts };
 }
 
 /** A set that may take a new member for an old one, which here only costs time. */

@@ -50,6 +50,7 @@ export interface Table {
   columns: TableColumn[];
   /** Those that ON CONFLICT can use: valid, immediate, and on plain columns of all rows. */
   uniqueIndexes: string[][];
+  indexed: boolean;
   mayDelete: boolean;
   /** A trigger may fill columns that look required. */
   hasTriggers: boolean;

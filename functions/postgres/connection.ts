@@ -43,6 +43,8 @@ export function quoteText(text: string): string {
 
 export class Connection implements Transaction {
   broken = false;
+  /** The shortest round trip so far. */
+  quickestMs = Number.POSITIVE_INFINITY;
 
   private constructor(
     private readonly client: Client,
@@ -102,9 +104,9 @@ export class Connection implements Transaction {
       if (sqlStateOf(error) === undefined || (error as { severity?: string }).severity === 'FATAL') this.close();
       throw statementError(error, driver.name);
     } finally {
-      log('postgres', 'trace', text.trim().replace(/\s+/g, ' ').slice(0, 60), {
-        ms: Math.round(performance.now() - start),
-      });
+      const ms = performance.now() - start;
+      this.quickestMs = Math.min(this.quickestMs, ms);
+      log('postgres', 'trace', text.trim().replace(/\s+/g, ' ').slice(0, 60), { ms: Math.round(ms) });
     }
   }
 }

@@ -9,6 +9,7 @@ import { driverFor } from './driver';
 
 export const DEFAULT_POOL_SIZE = 5;
 const LOCK_TIMEOUT_MS = 4000;
+const LONGEST_LOCAL_ROUND_TRIP_MS = 1;
 
 export interface TransactionOptions {
   /** Staging and publishing share the job's lock. Whatever changes a run's phase holds it alone. */
@@ -35,6 +36,11 @@ export class Database implements Sql {
     this.size = (settings.poolSize ?? DEFAULT_POOL_SIZE) - 1;
     this.pools = [new Pool(this.size, this.around), new Pool(1, this.around)];
     this.aside = this.pools[1];
+  }
+
+  /** Whether the server, as far as can be told, runs on this machine. */
+  get isLocal(): boolean {
+    return this.around.driver.loopback && this.pools[0].quickestMs < LONGEST_LOCAL_ROUND_TRIP_MS;
   }
 
   state<T = never>(text: string, params?: unknown[]): Promise<T[]> {
@@ -98,6 +104,10 @@ class Pool implements Sql {
     private free: number,
     private readonly around: Surroundings,
   ) {}
+
+  get quickestMs(): number {
+    return Math.min(...[...this.all].map(({ quickestMs }) => quickestMs));
+  }
 
   state<T>(text: string, params?: unknown[]): Promise<T[]> {
     return this.use((connection) => connection.state<T>(text, params));

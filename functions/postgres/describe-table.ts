@@ -48,7 +48,7 @@ const DESCRIBE = `
     select attnum, typbasetype, greatest(modifier, typtypmod), not_null or typnotnull, coalesce(fallback, typdefault)
     from resolved join pg_type on oid = type and typtype = 'd'
   )
-  select format('%s.%I', c.relnamespace::regnamespace, c.relname) as sql, c.relkind as kind,
+  select format('%s.%I', c.relnamespace::regnamespace, c.relname) as sql, c.relkind as kind, c.relhasindex as indexed,
     has_table_privilege(c.oid, 'delete') as "mayDelete",
     c.relkind = 'v' or exists (select from pg_trigger where tgrelid = c.oid and not tgisinternal) as "hasTriggers",
     c.relkind <> 'v' and not c.relhasrules and not c.relrowsecurity as "takesCopy",

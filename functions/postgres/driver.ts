@@ -12,6 +12,8 @@ const SSL_MODES = ['disable', 'allow', 'prefer', 'require', 'no-verify', 'verify
 export interface Driver {
   /** The server, for messages. */
   name: string;
+  /** Its address is one of this machine's, which a tunnel's is too. */
+  loopback: boolean;
   /** Whether to try again without TLS when the server has none. */
   tlsIsOptional: boolean;
   createClient(useTls: boolean): Promise<Client>;
@@ -52,6 +54,7 @@ export function driverFor(settings: PostgresSettings): Driver {
   const neon = driver === 'neon' || (driver === 'auto' && (isNeonHost(host) || settings.webSocketProxy !== undefined));
   return {
     name: hostAndPort(host, port),
+    loopback: /^(localhost$|127\.|::1$|\/)/.test(host),
     tlsIsOptional,
     async createClient(useTls) {
       const config: ClientConfig = {

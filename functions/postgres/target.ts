@@ -5,6 +5,7 @@ import { ABSENT, type Cell, fitNumber, NULL, unescapeCell, wouldBeCut } from '..
 import { type Fit, type Mapping, partColumns } from '../job/mapping';
 import { mayBePlain, plainCopyText } from '../job/plain-rows';
 import { mergeInto, type Row, withoutOrder } from '../job/rows';
+import { sortLines } from '../job/sort-lines';
 import { type Column, isNumber, type Table } from '../job/table';
 import { runTimeCell } from '../job/time';
 import { asJson, type Fault, type InputRow, runAtOnce, runCarefully } from './careful';
@@ -72,9 +73,10 @@ export class Target {
   /** Appends staged chunks as they are, if their rows are plain. False if not, and then nothing was written. */
   async appendPlain(tx: Transaction, chunks: Buffer[], rows: number): Promise<boolean> {
     const suitable = this.mapping.job.write === 'append' && this.table.takesCopy && mayBePlain(this.mapping);
-    const text = suitable && plainCopyText(chunks, rows, this.tail.map((cell) => `\t${cell}`).join(''), this.mapping);
-    if (text) await tx.copy(copyStatement(this.mapping, this.table), text);
-    return Boolean(text);
+    const lines = suitable && plainCopyText(chunks, rows, this.tail.map((cell) => `\t${cell}`).join(''), this.mapping);
+    if (!lines) return false;
+    await tx.copy(copyStatement(this.mapping, this.table), this.table.indexed ? sortLines(lines) : lines.text);
+    return true;
   }
 
   /** Joins rows whose identities are equal only to PostgreSQL, as `A` and `a` are in citext. */

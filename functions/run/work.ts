@@ -1,6 +1,8 @@
 // Leases a run's free tasks and does them, several at a time, until none is free or time is up.
 import { randomBytes } from 'node:crypto';
+import { availableParallelism } from 'node:os';
 import { allFinished } from '../base/collections';
+import type { Database } from '../postgres/database';
 import { leaseTask, releaseLeases, renewLeases, type Task } from '../postgres/tasks';
 import type { RunContext, TaskOutcome } from './context';
 import { pruneTable } from './prune';
@@ -15,7 +17,7 @@ const MOST_PUBLISH_LANES = 4;
 export async function work(context: RunContext, wantedLanes: number): Promise<boolean> {
   const { session, run } = context;
   const { db, tuning } = session;
-  const lanes = Math.min(wantedLanes, run.phase === 'scan' ? MOST_SCAN_LANES : Math.min(MOST_PUBLISH_LANES, db.size));
+  const lanes = Math.min(wantedLanes, run.phase === 'scan' ? MOST_SCAN_LANES : publishLanes(db));
   const held = new Set<string>();
   /** Holders that failed. Their leases may stand, even those whose grant we never heard of. */
   const abandoned = new Set<string>();
@@ -65,6 +67,11 @@ export async function work(context: RunContext, wantedLanes: number): Promise<bo
     clearInterval(heartbeat);
     if (abandoned.size > 0) await releaseLeases(db, [...abandoned], 'failed').catch(() => {});
   }
+}
+
+/** More writers than the server has cores only wait for each other's index pages. */
+function publishLanes(db: Database): number {
+  return Math.min(MOST_PUBLISH_LANES, db.size, db.isLocal ? Math.max(availableParallelism(), 2) : MOST_PUBLISH_LANES);
 }
 
 function doTask(context: RunContext, task: Task, lanes: number): Promise<TaskOutcome> {
