@@ -6,6 +6,9 @@ import type { Words } from '../connection';
 import { innerProgress } from '../pages';
 import { askEach, KEYS_PER_STEP, type Reader, shortestScore, type Visit, withinBudget } from './reader';
 
+/** Each is a command in flight. With more, the garbage collector's threads keep a nearby Redis off its core. */
+const RECORDS_PER_STEP = 256;
+
 export const COLLECTIONS: Partial<Record<KeyType, { size: string; scan?: string; all: (key: Bytes) => Words }>> = {
   hash: { size: 'HLEN', scan: 'HSCAN', all: (key) => ['HGETALL', key] },
   zset: { size: 'ZCARD', scan: 'ZSCAN', all: (key) => ['ZRANGE', key, '0', '-1', 'WITHSCORES'] },
@@ -35,7 +38,7 @@ export function memberReader(type: KeyType, glob: Bytes): Reader {
 /** An item for each hash, with those of `fields` that it has. */
 export function recordReader(fields: Bytes[]): Reader {
   return async (client, visits, size) => {
-    const step = Math.ceil(size / fields.length);
+    const step = Math.min(Math.ceil(size / fields.length), RECORDS_PER_STEP);
     const [items, skips, empty]: [Item[], Skip[], Visit[]] = [[], [], []];
     const command = (key: Bytes): Words => ['HMGET', key, ...fields];
     for (const [visit, values] of await askEach<(Bytes | null)[]>(client, visits.slice(0, step), skips, command)) {
