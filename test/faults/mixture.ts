@@ -21,7 +21,7 @@ export async function runMixture(
   const pick = (items) => items[random(items.length)];
   const names = Object.keys(WORKLOADS);
   const workload = names[seed % names.length];
-  const application = await Application.start(world, workload, 400);
+  const application = await Application.start(world, workload, 640);
   const { job } = application;
   const upsets = [
     () => world.redis.call('SCRIPT', 'FLUSH'),

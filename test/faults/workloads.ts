@@ -24,6 +24,12 @@ export const WORKLOADS = {
     idOf: grouped,
     snapshots: true,
   },
+  // A filter makes the client judge every key, so that no script both scans and claims.
+  filtered: {
+    ddl: SUMS,
+    job: { ...merging, keys: 'c:<id>', exclude: 'never', value: 'n' },
+    count: (at) => [['INCR', `c:${at}`]],
+  },
   'key set': {
     ddl: SUMS,
     job: { ...merging, keys: 'c:<id>', keySet: 'dirty', value: 'n' },

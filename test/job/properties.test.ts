@@ -4,7 +4,9 @@ import { toBytes } from '../../functions/base/bytes';
 import { escapeCell, unescapeCell } from '../../functions/job/cells';
 import { add, parseDecimal, round } from '../../functions/job/decimal';
 import { globRegex } from '../../functions/job/glob';
+import { hashBytes, hashText } from '../../functions/job/hash';
 import { decodeRows, encodeRow } from '../../functions/job/rows';
+import { sortLines } from '../../functions/job/sort-lines';
 import { escapeTemplate, Template } from '../../functions/job/template';
 import { choosePiece } from '../../functions/run/pieces';
 
@@ -25,6 +27,39 @@ test('a template matches what it renders, and its glob lets that through', () =>
       expect(template.regex.exec(key)?.slice(1)).toEqual(parts);
       expect(key).toMatch(globRegex(template.glob));
     }),
+  );
+});
+
+test("a template's literal text is where its glob finds it", () => {
+  const source = fc.array(fc.constantFrom('a', ':', 'ab', '*'), { minLength: 1, maxLength: 6 });
+  fc.assert(
+    fc.property(source, awkward([...'ab:']), (pieces, key) => {
+      const template = new Template(pieces.join(''));
+      return template.literal !== undefined || template.hasLiterals(key) === globRegex(template.glob).test(key);
+    }),
+    { numRuns: 3000 },
+  );
+});
+
+test('a row has the same partition as text and as bytes, in every release', () => {
+  fc.assert(
+    fc.property(fc.uint8Array(), (bytes) => {
+      const buffer = Buffer.from([0, ...bytes, 0]);
+      return hashBytes(buffer, 1, bytes.length + 1) === hashText(Buffer.from(bytes).toString('latin1'));
+    }),
+  );
+  expect(hashText('read\t1\t2') >>> 0).toBe(493319585);
+});
+
+test('lines are sorted by their bytes, and none is lost', () => {
+  fc.assert(
+    fc.property(fc.array(awkward([...'\0a\tb\xff']), { maxLength: 300, size: 'max' }), (texts) => {
+      const lines = texts.map((text) => `${text}\n`);
+      const starts = Int32Array.from([...lines, ''].keys(), (at) => lines.slice(0, at).join('').length);
+      const sorted = sortLines({ text: Buffer.from(lines.join(''), 'latin1'), starts });
+      expect(sorted.toString('latin1')).toBe(lines.toSorted().join(''));
+    }),
+    { numRuns: 60 },
   );
 });
 

@@ -2,6 +2,8 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { migrate } from '../../functions/postgres/migrate';
+import { tidySome } from '../../functions/postgres/retention';
+import { readRun } from '../../functions/postgres/runs';
 import { addTasks, leaseTask } from '../../functions/postgres/tasks';
 import { COUNTER_JOB, COUNTER_TABLE, world } from '../support';
 
@@ -40,6 +42,21 @@ test('the state tables stop growing', async () => {
   }
   expect(sizes[29]).toBe(sizes[22]);
   expect(await w.sql('select sum(n) from t')).toEqual(['30']);
+});
+
+test('closing a run does not read the ledger of the runs that are kept', async () => {
+  const w = await world(COUNTER_TABLE);
+  const { run } = await w.run(COUNTER_JOB);
+  await w.sql(`insert into sluice.ledger select 'test', 1 + i / 1000, i from generate_series(1, 200000) i; analyze`);
+  const session = w.session();
+  w.own({ stop: async () => session.close() });
+  const [{ read }] = await session.db.transaction({}, async (tx) => {
+    await tidySome(tx, await readRun(tx, run));
+    return tx.query(
+      "select (seq_tup_read + idx_tup_fetch)::int as read from pg_stat_xact_user_tables where relname = 'ledger'",
+    );
+  });
+  expect(read).toBeLessThan(10);
 });
 
 test('a lease takes one task, whatever plan the statistics suggest', async () => {

@@ -1,5 +1,12 @@
 // Stands in for Lambda's runtime: loads the handler in the current folder, and calls it for each message.
+const { readFileSync } = require('node:fs');
 const { handler } = require(`${process.cwd()}/index.js`);
+
+/** Linux's maxrss also covers the parent, from before the exec. */
+function peakKiB() {
+  if (process.platform !== 'linux') return process.resourceUsage().maxRSS;
+  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]);
+}
 
 process.on('disconnect', () => process.exit());
 process.on('message', async ({ event, endsAt }) => {
@@ -8,6 +15,6 @@ process.on('message', async ({ event, endsAt }) => {
     (reply) => ({ reply }),
     ({ name, message }) => ({ error: { name, message } }),
   );
-  process.send({ ...outcome, peakMiB: process.resourceUsage().maxRSS / 1024 });
+  process.send({ ...outcome, peakMiB: peakKiB() / 1024 });
 });
 process.send({ initMs: performance.now() });
