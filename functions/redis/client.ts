@@ -14,6 +14,8 @@ const PIPELINE_LENGTH = 2000;
 export class RedisClient {
   topology: Topology = { cluster: false, nodes: [], migration: '' };
   closed = false;
+  /** For each slot whose command was redirected, the connections that ran one. */
+  readonly detours = new Map<number, Set<Connection>>();
   private readonly connections = new Map<string, { connection: Connection; opened: Promise<Connection> }>();
   private owners: RedisNode[] = [];
 
@@ -54,7 +56,7 @@ export class RedisClient {
           const settle = (reply: Reply | Refusal): void => {
             replies[at] = reply;
           };
-          redirected.push(this.follow(commands[at], first[index]).then(settle));
+          redirected.push(this.follow(commands[at], first[index], slotOf(commands[at][keyAt])).then(settle));
         }
         await Promise.all(redirected);
       }),
@@ -75,7 +77,7 @@ export class RedisClient {
   }
 
   /** A command that was redirected did not run, so sending it again is safe. */
-  private async follow(words: Words, first: Reply | Refusal): Promise<Reply | Refusal> {
+  private async follow(words: Words, first: Reply | Refusal, slot: number): Promise<Reply | Refusal> {
     let reply = first;
     for (let hops = 0; hops < MOST_REDIRECTIONS && reply instanceof Refusal; hops++) {
       const [, kind, place] = /^(MOVED|ASK) \d+ (\S+)/.exec(reply.message) ?? [];
@@ -83,6 +85,8 @@ export class RedisClient {
       const { host, port } = splitAddress(place);
       const connection = await this.connect({ host: host || this.target.seeds[0].host, port });
       reply = (await connection.pipeline(kind === 'ASK' ? [['ASKING'], words] : [words])).at(-1) ?? null;
+      if (!(reply instanceof Refusal))
+        this.detours.set(slot, (this.detours.get(slot) ?? new Set<Connection>()).add(connection));
     }
     return reply;
   }

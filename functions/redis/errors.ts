@@ -2,7 +2,8 @@ import { AuthError, messageOf, SluiceError, TransientError } from '../base/error
 import { CERTIFICATE_HINT, isCertificateProblem } from '../base/tls';
 
 const PASSING = /^(ERR )?(LOADING|BUSY|TRYAGAIN|CLUSTERDOWN|MASTERDOWN|MOVED|ASK|NOREPLICAS|UNBLOCKED|NOSCRIPT)\b/;
-const PASSING_TEXT = /max number of clients|cluster is down|non local key|being migrated|throttl/i;
+const PASSING_TEXT =
+  /max number of clients|cluster is down|non local key|being migrated|throttl|with replica instances/i;
 
 /** An error reply, as a value: in a pipeline one command's refusal need not stop the rest. */
 export class Refusal {

@@ -1,13 +1,15 @@
 // A job's journals: one hash for each slot that it claims into, with a field for each entry.
 import { randomUUID } from 'node:crypto';
 import { type Bytes, toBytes } from '../base/bytes';
-import { groupBy, slices } from '../base/collections';
+import { groupBy, slices, sum } from '../base/collections';
 import { TransientError } from '../base/errors';
 import { count } from '../base/words';
 import type { RedisClient } from './client';
-import { accepted } from './connection';
+import { accepted, type Connection } from './connection';
+import { Refusal } from './errors';
 import touchSource from './lua/touch.lua';
 import { reachOf, Script } from './scripts';
+import { onlineReplicas, readInfo } from './server-info';
 import { tagOf } from './slots';
 
 /** The field that holds the number of the latest claim. It stays, as a witness that Redis has not gone back. */
@@ -76,28 +78,42 @@ export class Journal {
   async awaitReplicas(names: readonly EntryName[], claimedBy: 'this client' | 'anyone'): Promise<void> {
     if (names.length === 0) return;
     const { client } = this;
-    const managed = (await reachOf(client)) === 'slot';
-    const byNode = groupBy(new Set(names.map(({ slot }) => slot)), (slot) => client.ownerOf(slot));
-    await Promise.all(
-      [...byNode].map(async ([{ connection, replicas }, slots]) => {
-        const wanted = client.settings.waitReplicas ?? replicas.length;
-        if (wanted === 0) return;
-        // WAIT covers only what its own connection wrote.
-        const calls = claimedBy === 'anyone' ? slots.map((slot) => ({ keys: [this.key(slot)], args: [] })) : [];
-        (await touch.run(client, calls)).forEach(accepted);
-        const waitMs = Math.ceil(client.around.timeouts.commandMs / 2);
-        const [reply] = await connection.pipeline([['WAIT', String(wanted), String(waitMs)]]);
-        // Serverless services list replicas, and have no WAIT.
-        if (typeof reply !== 'number' && managed && client.settings.waitReplicas === undefined) return;
-        if (accepted<number>(reply) >= wanted) return;
-        throw new TransientError(
-          'redis',
-          `${reply} of ${count(wanted, 'replica')} of ${connection.name} acknowledged a claim.`,
-          {
-            hint: 'The counts wait in the journal. Mend the replica, or lower redis.waitReplicas.',
-          },
-        );
-      }),
+    const slots = [...new Set(names.map(({ slot }) => slot))];
+    const replicas = new Map<Connection, number>(
+      slots.map((slot) => client.ownerOf(slot)).map((node) => [node.connection, node.replicas.length]),
+    );
+    const { waitReplicas } = client.settings;
+    if (claimedBy === 'anyone' && (waitReplicas ?? sum([...replicas.values(), client.detours.size])) > 0) {
+      // WAIT covers only what its own connection wrote.
+      (
+        await touch.run(
+          client,
+          slots.map((slot) => ({ keys: [this.key(slot)], args: [] })),
+        )
+      ).forEach(accepted);
+    }
+    // After a resharding or a failover, a script has run on another node than the one that it was sent to.
+    for (const connection of new Set(slots.flatMap((slot) => [...(client.detours.get(slot) ?? [])]))) {
+      replicas.set(connection, onlineReplicas(await readInfo(connection)).length);
+    }
+    await Promise.all([...replicas].map(([connection, known]) => this.wait(connection, waitReplicas ?? known)));
+  }
+
+  private async wait(connection: Connection, wanted: number): Promise<void> {
+    if (wanted === 0) return;
+    const { client } = this;
+    const waitMs = Math.ceil(client.around.timeouts.commandMs / 2);
+    const [reply] = await connection.pipeline([['WAIT', String(wanted), String(waitMs)]]);
+    // Serverless services list replicas, and have no WAIT.
+    const lacksWait = reply instanceof Refusal && !reply.isDenied && !(reply.toError() instanceof TransientError);
+    if (lacksWait && client.settings.waitReplicas === undefined && (await reachOf(client)) === 'slot') return;
+    if (accepted<number>(reply) >= wanted) return;
+    throw new TransientError(
+      'redis',
+      `${reply} of ${count(wanted, 'replica')} of ${connection.name} acknowledged a claim.`,
+      {
+        hint: 'The counts wait in the journal. Mend the replica, or lower redis.waitReplicas.',
+      },
     );
   }
 }

@@ -1,4 +1,5 @@
 import { expect, test } from 'vitest';
+import { Journal } from '../../functions/redis/journal';
 import { slotOf } from '../../functions/redis/slots';
 import { Application, WORKLOADS } from '../faults/workloads';
 import { COUNTER_JOB, COUNTER_TABLE, SMALL, until, world } from '../support';
@@ -90,6 +91,37 @@ test.each(['drain', 'copy'])(
     expect(await application.differences({ redis: { seeds: [`127.0.0.1:${replica.port}`] } })).toEqual([]);
   },
 );
+
+test.each([undefined, true])('a planned failover in mid-run is got over (declaredKeys: %s)', async (declaredKeys) => {
+  const w = await clustered(undefined, 1);
+  const [primary] = w.redis.nodes;
+  const replica = await w.redis.addNode(primary);
+  const application = await Application.start(w, 'drain', 4000);
+  const running = w.run(application.job, { ...slowly, redis: { declaredKeys } });
+  await begun(w);
+  await replica.call('CLUSTER', 'FAILOVER');
+  expect(await running).toMatchObject({ status: 'complete', wentBack: false });
+  expect(await replica.info('role')).toBe('master');
+  expect(await application.differences()).toEqual([]);
+});
+
+test('a claim that is redirected waits for the replicas of the node that ran it', async () => {
+  const w = await clustered(COUNTER_TABLE, 1);
+  const [from] = w.redis.nodes;
+  const to = await w.redis.addNode();
+  await w.redis.moveSlot(0, from, to);
+  await w.redis.settled();
+  await w.redis.addNode(to);
+  const session = w.session();
+  w.own({ stop: async () => session.close() });
+  await session.redis.use('write', async (client) => {
+    const [journal, slot] = [new Journal(client, 'a'.repeat(12), 'test'), 16383];
+    await w.redis.moveSlot(slot, from, to);
+    await client.ask([['HSET', journal.key(slot), 'entry', '']]);
+    await journal.awaitReplicas([{ slot, id: 'entry' }], 'this client');
+  });
+  expect([await from.calls('wait'), await to.calls('wait')]).toEqual([0, 1]);
+});
 
 test('copy reads from replicas when asked to', async () => {
   const w = await clustered(COUNTER_TABLE, 1);

@@ -75,7 +75,11 @@ export class Cluster implements Store {
       if (keys.length === 0) break;
     }
     // Every node is told, as redis-cli does. Gossip alone can leave one with the old owner.
-    for (const node of new Set([to, from, ...this.nodes])) await node.call('CLUSTER', 'SETSLOT', slot, 'NODE', toId);
+    for (const node of new Set([to, from, ...this.nodes])) {
+      await node.call('CLUSTER', 'SETSLOT', slot, 'NODE', toId).catch((error) => {
+        if (!/only with masters/.test(error.message)) throw error;
+      });
+    }
   }
 
   /** Until every node has the same view of the slots. */
