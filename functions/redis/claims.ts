@@ -19,6 +19,7 @@ import journalSource from './lua/journal.lua';
 import sharedStringsSource from './lua/strings.lua';
 import { BYTES_PER_STEP, shortestScore, type Visit } from './readers/reader';
 import { type Reach, reachOf, Script } from './scripts';
+import { keepsFieldExpiries } from './server-info';
 import { slotOf } from './slots';
 import type { RedisNode } from './topology';
 
@@ -158,6 +159,7 @@ export class Claims {
       takeZeros: !skipZeros,
       expireMs: job.expire && String(parseDuration(job.expire)),
       onlyLonger: job.expireOnlyLonger,
+      fieldsExpire: keepsFieldExpiries(job, this.journal.client.topology.nodes[0].info),
       ...own,
       id,
       keys,

@@ -5,6 +5,7 @@ import type { Mapping } from '../job/mapping';
 import type { RedisClient } from './client';
 import type { Words } from './connection';
 import { Refusal } from './errors';
+import { keepsFieldExpiries } from './server-info';
 import { tagOf } from './slots';
 
 const READS: Record<string, string[]> = {
@@ -39,6 +40,7 @@ const ON_JOURNALS = ['hset', 'hget', 'hdel', 'hkeys', 'hstrlen'];
 function harmless(command: string, key: Bytes, absent: Bytes): Words {
   const tails: Record<string, string[]> = {
     ...{ set: ['0', 'harmless'], hset: ['a', 'b', 'c'], zadd: ['harmless', 'a'], ltrim: ['a', 'b'] },
+    ...{ hpexpiretime: ['FIELDS', '1', absent], hpexpireat: ['harmless', 'FIELDS', '1', absent] },
     ...{ xtrim: ['harmless', '0'], pexpire: ['harmless'], pfcount: [key], xpending: [absent] },
   };
   if (command === 'xinfo') return ['XINFO', 'GROUPS', key];
@@ -62,6 +64,7 @@ export async function missingRights(
     ...(READS[reading] ?? READS[`${reading} ${type}`]),
     ...(TAKES[`${mode} ${type}`] ?? []),
     ...(job.expire ? ['pttl', 'pexpire'] : []),
+    ...(keepsFieldExpiries(job, client.topology.nodes[0].info) ? ['hpexpiretime', 'hpexpireat'] : []),
   ];
   // These have no harmless form on a key that may exist, so they are tried on one that does not.
   const keyFor = (command: string): Bytes =>

@@ -1,3 +1,4 @@
+import type { Job } from '../job/job';
 import { accepted, type Connection } from './connection';
 import { cursorAt, END, type Layout, positionOf } from './cursor';
 import { Refusal } from './errors';
@@ -32,13 +33,22 @@ export function productOf(info: ServerInfo): string {
   return valkey ? `Valkey ${valkey}` : `Redis ${info.get('redis_version') ?? 'of an unknown version'}`;
 }
 
+/** 704 for 7.4, and NaN if it is not known. */
+function versionOf(info: ServerInfo): number {
+  const [major, minor] = (info.get('valkey_version') ?? info.get('redis_version') ?? '').split('.').map(Number);
+  return major * 100 + minor;
+}
+
+/** Whether the job resets hash fields on a server where they may have expiries of their own. */
+export function keepsFieldExpiries({ mode, type }: Job, info: ServerInfo): boolean {
+  return mode === 'reset' && type === 'hash' && !(versionOf(info) < (info.has('valkey_version') ? 900 : 704));
+}
+
 /** How a recognised server's cursors are laid out. */
 export function layoutOf(info: ServerInfo): Layout | undefined {
   const foreign = [...info.keys()].some((name) => OTHER_VENDORS.test(name)) || /serverless/i.test(info.get('os') ?? '');
-  const valkey = info.get('valkey_version');
-  const [major, minor] = (valkey ?? info.get('redis_version') ?? '').split('.').map(Number);
-  const version = major * 100 + minor;
-  if (foreign || !runIdOf(info) || !(version >= 602 && (valkey || major <= 8))) return undefined;
+  const version = versionOf(info);
+  if (foreign || !runIdOf(info) || !(version >= 602 && (info.has('valkey_version') || version < 900))) return undefined;
   return info.get('cluster_enabled') === '1' && version >= 704 ? 'slots' : 'table';
 }
 

@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { cursorAt, cutRanges, END, positionOf } from '../../functions/redis/cursor';
 import { decodeEntry } from '../../functions/redis/entry';
-import { layoutOf } from '../../functions/redis/server-info';
+import { keepsFieldExpiries, layoutOf } from '../../functions/redis/server-info';
 import { slotOf, tagOf } from '../../functions/redis/slots';
 import { stopsWithTest } from '../support';
 import { RedisServer } from '../support/redis';
@@ -49,6 +49,16 @@ test.each([
   [{ redis_version: '9.0.0' }, undefined],
 ])('%o has the layout %s', (info, wanted) => {
   expect(layoutOf(new Map(Object.entries({ run_id: 'ab'.repeat(20), ...info })))).toBe(wanted);
+});
+
+test.each([
+  [{ redis_version: '7.2.4' }, false],
+  [{ redis_version: '7.4.0' }, true],
+  [{ redis_version: '7.2.4', valkey_version: '8.1.0' }, false],
+  [{ redis_version: '7.2.4', valkey_version: '9.0.0' }, true],
+  [{}, true],
+])('on %o, a reset looks after the expiries of hash fields: %s', (info, wanted) => {
+  expect(keepsFieldExpiries({ mode: 'reset', type: 'hash' }, new Map(Object.entries(info)))).toBe(wanted);
 });
 
 test('slots are those of a real server, and tags never change', async () => {

@@ -39,10 +39,23 @@ for at = 1, #keys do
   if removal.found then removals[#removals + 1] = removal end
 end
 
+-- HSET takes a field's own expiry away. A user who may not read it cannot be helped.
+local function field_expiries(removal)
+  local names = {}
+  for at = 1, #removal.words, 2 do names[#names + 1] = removal.words[at] end
+  local times = redis.pcall('HPEXPIRETIME', removal.key, 'FIELDS', #names, unpack(names))
+  return names, failed(times) and {} or times
+end
+
 local entry = write_entry()
 for _, removal in ipairs(removals) do
   if #removal.words > 0 then
+    local names, times = {}, {}
+    if options.fieldsExpire then names, times = field_expiries(removal) end
     remove(removal.first, options.reset and commands.reset or commands.drain, removal.key, unpack(removal.words))
+    for at, time in ipairs(times) do
+      if time > 0 then redis.pcall('HPEXPIREAT', removal.key, string.format('%.0f', time), 'FIELDS', 1, names[at]) end
+    end
   end
 end
 if options.expireMs then

@@ -1,0 +1,14 @@
+import { expect, test } from 'vitest';
+import { COUNTER_JOB, COUNTER_TABLE, world } from '../support';
+
+test("a reset keeps a hash's expiry, and its fields' own where the server has those", async () => {
+  const w = await world(COUNTER_TABLE);
+  await w.redis.call('HSET', 'h', 'a', 1, 'b', 2);
+  await w.redis.call('EXPIRE', 'h', 3600);
+  await w.redis.call('HEXPIRE', 'h', 600, 'FIELDS', 1, 'b').catch(() => {});
+  const expiries = () => w.redis.call('HPEXPIRETIME', 'h', 'FIELDS', 2, 'a', 'b').catch(() => 'none on this server');
+  const before = await expiries();
+  await w.run({ ...COUNTER_JOB, keys: 'h', type: 'hash', field: '<id>', mode: 'reset' });
+  expect([await w.redis.call('HVALS', 'h'), await expiries()]).toEqual([['0', '0'], before]);
+  expect(await w.redis.call('TTL', 'h')).toBeGreaterThan(3000);
+});
