@@ -87,6 +87,18 @@ export function sameLayout(earlier: Mapping, later: Mapping): boolean {
       [job.match, Object.values(job.extract ?? {}), job.mode === 'copy', reading, events],
       [keyColumns.length, elementColumns.length, values.map(({ merge, source }) => [merge, source])],
     ]);
-  const constants = later.constants.map(({ cell }) => cell);
-  return layout(earlier) === layout(later) && earlier.constants.every(({ cell }) => constants.includes(cell));
+  return layout(earlier) === layout(later) && keepsConstants(earlier, later);
+}
+
+/** Each constant is in its column still, or in one that is new, which may be the same one renamed. */
+function keepsConstants(earlier: Mapping, later: Mapping): boolean {
+  const cellOf = ({ constants }: Mapping, name: string): Cell | undefined =>
+    constants.find(({ column }) => column.name === name)?.cell;
+  const fresh = later.constants
+    .filter(({ column }) => cellOf(earlier, column.name) === undefined)
+    .map(({ cell }) => cell);
+  return earlier.constants.every(({ column, cell }) => {
+    const now = cellOf(later, column.name);
+    return now === undefined ? fresh.includes(cell) && fresh.splice(fresh.indexOf(cell), 1).length > 0 : now === cell;
+  });
 }

@@ -1,29 +1,18 @@
 // What jobs that were renamed or removed have left behind.
-import { type Problem, SluiceError } from '../base/errors';
+import type { Problem } from '../base/errors';
 import { count } from '../base/words';
 import { lastMappingId, readMapping } from '../postgres/jobs';
-import { knownJournals } from '../postgres/journals';
 import { jobStates, taskReports } from '../postgres/status';
-import { Journal } from '../redis/journal';
 import type { NamedJob } from '../run/plan';
 import type { Session } from '../run/session';
-
-export async function waitingEntries(session: Session, stateId: string, job: string): Promise<number> {
-  const slots = (await knownJournals(session.db, job)).map(({ slot }) => slot);
-  if (slots.length === 0) return 0;
-  return session.redis.use('write', async (client) => (await new Journal(client, stateId, job).list(slots)).length);
-}
+import { visibleEntries } from '../run/waiting';
 
 export async function findLeftovers(session: Session, stateId: string, currentJobs: string[]): Promise<Problem[]> {
   const problems: Problem[] = [];
   for (const { job, openRun, rowsStaged, rejects } of await jobStates(session.db, currentJobs)) {
     // It may belong to another job file, and be at work right now.
     if (openRun && (await taskReports(session.db, openRun)).some(({ state }) => state === 'working')) continue;
-    const entries = await waitingEntries(session, stateId, job).catch((error) => {
-      // This user may not be allowed to see journals. An open run tells most of the same.
-      if (error instanceof SluiceError) return 0;
-      throw error;
-    });
+    const entries = await visibleEntries(session, stateId, job);
     const unpublished = [
       openRun && `an unfinished run with ${count(rowsStaged, 'staged row')}`,
       entries > 0 && count(entries, 'journal entry', 'journal entries'),

@@ -142,9 +142,12 @@ class Retry {
         rounds[turn].push(at);
       }
     }
+    // A run finds the rejects that it supersedes by their identity, which an edit of the job may have changed.
+    const stored = (await this.mappings.find(origin.mapping))?.mapping;
+    const age = origin.kind === 'row' && stored && namesRowsAlike(stored, mapping) ? 'fresh' : 'late';
     for (const round of rounds) {
       const rows = round.map((at) => attempts[at] as Row);
-      const faults = await land(tx, target, origin, rows, 'careful', origin.kind === 'row' ? 'fresh' : 'late');
+      const faults = await land(tx, target, origin, rows, 'careful', age);
       for (const { row, ...fault } of faults) reasons.set(round[row], fault);
     }
     await updateRejects(
@@ -178,6 +181,12 @@ class Retry {
 
 function wayOf({ kind, mapping }: StoredReject): string {
   return `${kind} ${mapping}`;
+}
+
+function namesRowsAlike(a: Mapping, b: Mapping): boolean {
+  const naming = ({ job, constants }: Mapping): string =>
+    JSON.stringify([job.write === 'append', job.bucket, constants.map(({ cell }) => cell)]);
+  return naming(a) === naming(b);
 }
 
 function shapeOf({ job, reading }: Mapping): string {

@@ -3,7 +3,7 @@ import { readState } from '../postgres/migrate';
 import { type JobState, jobStates, lastRuns, type PastRun, type TaskReport, taskReports } from '../postgres/status';
 import type { Session } from '../run/session';
 import { SUMMARY_VERSION } from '../run/summary';
-import { waitingEntries } from './leftovers';
+import { waitingEntries } from '../run/waiting';
 import { type JobsByName, unknownJob } from './select-jobs';
 
 const RUNS_SHOWN = 5;

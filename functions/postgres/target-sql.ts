@@ -74,9 +74,20 @@ function mergeSql(column: Column, stored: string, incoming: string, mapping: Map
   if (column === mapping.timestamp) return `greatest(${stored}, ${incoming})`;
   const value = column as ValueColumn;
   if (overwrites(value, mapping)) return age === 'late' ? `coalesce(${stored}, ${incoming})` : incoming;
-  if (value.merge === 'add') return `coalesce(${stored} + ${incoming}, ${stored}, ${incoming})`;
+  if (value.merge === 'add') {
+    const checked = column.kind === 'float' && !mapping.job.round;
+    return `coalesce(${checked ? exactSum(column, stored, incoming) : `${stored} + ${incoming}`}, ${stored}, ${incoming})`;
+  }
   const bytewise = column.kind === 'text' ? ' collate "C"' : '';
   return `${value.merge === 'max' ? 'greatest' : 'least'}(${stored}${bytewise}, ${incoming}${bytewise})`;
+}
+
+/** A float silently rounds a large sum of whole counts. A cast that fails is plain SQL's only way to refuse the row. */
+function exactSum(column: Column, a: string, b: string): string {
+  const whole = `${a} = trunc(${a}) and ${b} = trunc(${b}) and abs(${a}) < 'infinity'`;
+  const reason = `'adding ' || ${b} || ' to ' || ${a} || ' would be rounded. Set round: true, or widen the column'`;
+  return `case when ${whole} and (${a} + ${b} - ${a} <> ${b} or ${a} + ${b} - ${b} <> ${a})
+    then (${reason})::${column.type} else ${a} + ${b} end`;
 }
 
 function names(columns: Column[]): string {

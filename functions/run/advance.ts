@@ -15,6 +15,7 @@ import { replan } from './replan';
 import { OutOfTime } from './session';
 import { otherKeys } from './shards';
 import { sweep } from './sweep';
+import { visibleEntries } from './waiting';
 
 const MOST_TASK_BITS = 4;
 
@@ -68,6 +69,7 @@ function finishScan(context: RunContext, tasks: TaskState[]): Promise<Partial<Ta
 /** Ending the scan phase is the seal: from here on, nothing more is staged into this run. */
 async function endPhase(context: RunContext, noted: Partial<Tally>): Promise<void> {
   const { session, mapping } = context;
+  const unswept = context.run.phase === 'scan' && mapping.job.mode === 'copy' ? await strandedEntries(context) : 0;
   const unfinished = await session.db.transaction(context.lock('alone'), async (tx) => {
     let run = await readRun(tx, context.run.id);
     const tasks = await readTasks(tx, run.id);
@@ -76,7 +78,7 @@ async function endPhase(context: RunContext, noted: Partial<Tally>): Promise<voi
       run.phase === phase && run.cutShort === cutShort && run.restarts === restarts && run.opaque === opaque;
     if (run.closed || !unchanged || tasks.some(({ done }) => !done)) return false;
     const tally = addTallies(tallyOf(tasks, mapping.job.mode === 'copy' && !mapping.events), noted);
-    if (phase === 'scan') await seal(tx, run, tally, noted);
+    if (phase === 'scan') await seal(tx, run, tally, noted, unswept);
     if (phase !== 'complete' && phase !== 'abandoned') {
       const [next, nextTasks] = await nextPhase(tx, context, run, tally);
       run = await changeRun(tx, run.id, { phase: next });
@@ -91,8 +93,26 @@ async function endPhase(context: RunContext, noted: Partial<Tally>): Promise<voi
   if (unfinished && context.mustStop) throw new OutOfTime();
 }
 
-async function seal(tx: Transaction, run: Run, { moved }: Tally, noted: Partial<Tally>): Promise<void> {
-  await raiseLedgerFloor(tx, run.job);
+/** What a late worker claimed while the job was being changed to `copy`, which does not sweep. */
+async function strandedEntries({ session, run }: RunContext): Promise<number> {
+  return visibleEntries(session, await session.stateId(), run.job);
+}
+
+async function seal(
+  tx: Transaction,
+  run: Run,
+  { moved }: Tally,
+  noted: Partial<Tally>,
+  unswept: number,
+): Promise<void> {
+  if (unswept === 0) await raiseLedgerFloor(tx, run.job);
+  else {
+    const warning = {
+      message: `Redis holds ${count(unswept, 'journal entry', 'journal entries')} from before this job was a copy.`,
+      hint: 'Run it once in its former mode to publish them. Keys that match nothing will do.',
+    };
+    await changeRun(tx, run.id, { warning });
+  }
   if (noted.otherKeys?.length) await recordSweep(tx, run.id, addTallies(noted));
   if (moved > 0) {
     const warning = {

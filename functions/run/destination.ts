@@ -36,5 +36,6 @@ export async function findDestination(session: Session, current: FullJob, stored
 function fillsSameColumns(stored: Mapping, now: Mapping): boolean {
   const names = writtenColumns(now).map(({ name }) => name);
   const varying = [...stored.keyColumns, ...stored.elementColumns, ...stored.values];
-  return stored.job.table === now.job.table && varying.every(({ name }, at) => names[at] === name);
+  const fixed = stored.constants.every(({ column }) => names.includes(column.name));
+  return stored.job.table === now.job.table && fixed && varying.every(({ name }, at) => names[at] === name);
 }

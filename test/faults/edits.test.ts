@@ -52,6 +52,36 @@ test('a copy that is edited in mid-run starts again, and publishes no partial su
   expect(await w.sql('select id, n, (select count(*) from sluice.staged) from t')).toEqual(['all|1000|0']);
 });
 
+test.each([
+  ['one changes to the value of another', { tenant: 1, version: 1 }, { tenant: 2, version: 1 }],
+  ['two are swapped', { tenant: 1, version: 2 }, { tenant: 2, version: 1 }],
+])('what was taken keeps its constants when %s', async (_, before, after) => {
+  const job = { ...COUNTER_JOB, write: 'append' };
+  const w = await crashed('create table t (id text, n bigint, tenant int, version int)', { ...job, constants: before });
+  const taken = 1000 - (await w.redis.call('KEYS', 'c:*')).length;
+  await w.run({ ...job, constants: after });
+  expect(await w.sql('select tenant, version, count(*) from t group by 1, 2 order by 1')).toEqual([
+    `${before.tenant}|${before.version}|${taken}`,
+    `${after.tenant}|${after.version}|${1000 - taken}`,
+  ]);
+});
+
+test('a claim that arrives after its job has become a copy is reported, and does not grow too old', async () => {
+  const w = await world(`${COUNTER_TABLE}; create table copies (id text, n bigint)`);
+  await w.redis.call('SET', 'c:1', 1);
+  const victim = (await Victim.start(w)).arm('claim', 'late request');
+  await victim.run(COUNTER_JOB);
+  await w.redis.call('SET', 'c:1', 5);
+  await victim.wake();
+  for (let runs = 0; runs < 23; runs++) {
+    const { warnings } = await w.run({ ...COUNTER_JOB, mode: 'copy', table: 'copies', write: 'append' });
+    expect(warnings[0].message).toContain('1 journal entry from before this job was a copy');
+    await w.sql("update sluice.runs set started_at = started_at - interval '1 day'");
+  }
+  await w.run({ ...COUNTER_JOB, keys: 'none:<id>' });
+  expect(await w.sql('select * from t')).toEqual(['1|6']);
+});
+
 test('a renamed job is told of what the old one left in the journal', async () => {
   const w = await crashed();
   await w.sql("update sluice.tasks set lease_until = now() - interval '1 s'");

@@ -1,0 +1,19 @@
+// How many entries wait in a job's journals.
+import { SluiceError } from '../base/errors';
+import { knownJournals } from '../postgres/journals';
+import { Journal } from '../redis/journal';
+import type { Session } from './session';
+
+export async function waitingEntries(session: Session, stateId: string, job: string): Promise<number> {
+  const slots = (await knownJournals(session.db, job)).map(({ slot }) => slot);
+  if (slots.length === 0) return 0;
+  return session.redis.use('write', async (client) => (await new Journal(client, stateId, job).list(slots)).length);
+}
+
+/** The same, but 0 for a user who may not see journals. */
+export function visibleEntries(session: Session, stateId: string, job: string): Promise<number> {
+  return waitingEntries(session, stateId, job).catch((error) => {
+    if (error instanceof SluiceError) return 0;
+    throw error;
+  });
+}
