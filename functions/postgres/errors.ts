@@ -7,10 +7,11 @@ const PASSING = /^(08|40|53|57|58|55P03|55006|25006|25P03|25P04)/;
 const WAKING =
   /compute|control plane|wake|endpoint is (in transition|being)|too many|couldn't connect|console request/i;
 /**
- * The errors that one row can cause: its data, a constraint, an index entry that is too large, or a trigger, which
- * may raise any code it likes. The classes left out here, such as a missing column or right, would hit every row.
+ * The errors that one row can cause: its data, a constraint, an index entry that is too large, JSON that is nested too
+ * deep, or a trigger, which may raise any code it likes. The classes left out here, such as a missing column or
+ * right, would hit every row.
  */
-export const ROW_FAULT = '^(?!0[38ABLPZ]|2[568BD]|3[4BDF]|4[02]|5[3578]|5400[1-9]|540[1-9]|72|F0|HV|XX)';
+export const ROW_FAULT = '^(?!0[38ABLPZ]|2[568BD]|3[4BDF]|4[02]|5[3578]|5400[2-9]|540[1-9]|72|F0|HV|XX)';
 /** Row security refuses single rows with the code of a missing right. */
 export const POLICY_FAULT = 'violates row-level security';
 

@@ -61,11 +61,24 @@ const withRawPayload = (reject: StoredReject): StoredReject => ({
 
 export async function insertRejects(sql: Sql, origin: RejectOrigin, rejects: NewReject[]): Promise<void> {
   if (rejects.length === 0) return;
+  // Payloads go beside the JSON, whose strings are too short for some.
+  let start = 1;
+  const heads = rejects.map(({ payload, ...head }) => {
+    start += payload.length;
+    return { ...head, start: start - payload.length, bytes: payload.length };
+  });
   await sql.state(
     `insert into sluice.rejects (job, run, run_started_at, mapping, kind, payload, identity, shown, code, reason)
-     select $1, $2, $3, mapping, kind, decode(payload, 'hex'), identity, shown, code, reason from jsonb_to_recordset($4)
-       as r (mapping text, kind text, payload text, identity text, shown jsonb, code text, reason text)`,
-    [origin.job, origin.run, origin.runStartedAt, JSON.stringify(rejects.map(withHexPayload))],
+     select $1, $2, $3, mapping, kind, substring($5::bytea from start for bytes), identity, shown, code, reason
+     from jsonb_to_recordset($4)
+       as r (mapping text, kind text, start int, bytes int, identity text, shown jsonb, code text, reason text)`,
+    [
+      origin.job,
+      origin.run,
+      origin.runStartedAt,
+      JSON.stringify(heads),
+      Buffer.concat(rejects.map(({ payload }) => toBuffer(payload))),
+    ],
   );
 }
 

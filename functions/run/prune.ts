@@ -28,7 +28,8 @@ export async function pruneTable(context: RunContext, task: Task<never, PruneChe
   const destination = await findDestination(session, current.job, mapping);
   const unchanged = !destination.unfit && mappingId(destination.mapping) === run.mapping && current.job.prune;
   const mirror = unchanged ? new Mirror(mapping, destination.table) : undefined;
-  const limit = Math.ceil(session.tuning.publishRows / 2);
+  // After failures, smaller pages: deleting may be slow, as it is through a foreign key without an index.
+  const limit = Math.ceil(session.tuning.publishRows / 2 / 4 ** Math.min(task.attempts - 1, 8));
   let state: PruneCheckpoint | undefined = task.checkpoint ?? { pass: 'count', after: null, rows: 0, unseen: 0 };
   let { tally } = task;
 

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { LIMITS } from '../../functions/base/limits';
-import { COUNTER_JOB, COUNTER_TABLE, world } from '../support';
+import { COUNTER_JOB, COUNTER_TABLE, SMALL, world } from '../support';
 
 test.each(['drain', 'copy'])('%s skips a key or a number that is over its limit', async (mode) => {
   const w = await world('create table t (id text, n numeric)');
@@ -37,6 +37,57 @@ test.each([
   await w.redis.call('MSET', slow, 1, settings.keys ? 'c:aaaaaok' : 'c:ok', 2);
   expect((await w.run({ ...COUNTER_JOB, ...settings })).skips['slow-regex'].count).toBe(1);
   expect(await w.sql('select * from t')).toEqual(['ok|2']);
+});
+
+test.each([
+  ['drain', 'list', (value) => ['RPUSH', 'log', value]],
+  ['copy', 'list', (value) => ['RPUSH', 'log', value]],
+  ['drain', 'stream', (value) => ['XADD', 'log', '*', 'v', value]],
+  ['copy', 'stream', (value) => ['XADD', 'log', '*', 'v', value]],
+])('%s takes a %s of large items a few at a time', async (mode, type, command) => {
+  const w = await world(`create table t (v text); create table sizes (bytes int)`);
+  const job = { keys: 'log', type, mode, table: 't', write: 'append' };
+  Object.assign(job, type === 'list' ? { value: 'v' } : { fields: { v: 'v' } });
+  await w.run(job);
+  await w.sql(`create function weigh() returns trigger language plpgsql as
+      $$ begin insert into sizes values (octet_length(new.data)); return new; end $$;
+    create trigger weigh before insert on sluice.staged for each row execute function weigh()`);
+  await w.fill(16, () => command('x'.repeat(1_500_000)));
+  await w.run(job);
+  expect(await w.sql('select count(*), min(length(v)) from t')).toEqual(['16|1500000']);
+  expect(Number(await w.sql('select max(bytes) from sizes'))).toBeLessThan(7_000_000);
+});
+
+test('JSON that is nested too deep for PostgreSQL is rejected, and its neighbours land', async () => {
+  const w = await world('create table t (v jsonb)');
+  await w.redis.call('RPUSH', 'log', '1', '['.repeat(200_000), '2');
+  await w.run({ keys: 'log', type: 'list', mode: 'drain', table: 't', write: 'append', value: 'v' });
+  expect([await w.sql('select v from t'), await w.sql('select code from sluice.rejected_rows')]).toEqual([
+    ['1', '2'],
+    ['54001'],
+  ]);
+});
+
+test('a drained item that is over its limit is rejected whole', async () => {
+  const w = await world('create table t (v text)');
+  await w.redis.call('RPUSH', 'log', 'a', 'x'.repeat(LIMITS.valueBytes + 1), '\0', 'b');
+  await w.run({ keys: 'log', type: 'list', mode: 'drain', table: 't', write: 'append', value: 'v' });
+  expect(await w.sql('select v from t')).toEqual(['a', 'b']);
+  expect(
+    await w.sql(
+      "select code, length(convert_from(payload, 'latin1')::json ->> 2) from sluice.rejects where code = 'too-large'",
+    ),
+  ).toEqual([`too-large|${LIMITS.valueBytes + 1}`]);
+});
+
+test('a prune whose deletes time out goes on in smaller pages', async () => {
+  const w = await world(`${COUNTER_TABLE}; insert into t select i, 1 from generate_series(1, 60) i;
+    create function bounded() returns trigger language plpgsql as
+      $$ begin if (select count(*) from gone) > 8 then raise query_canceled; end if; return null; end $$;
+    create trigger bounded after delete on t referencing old table as gone execute function bounded()`);
+  await w.redis.call('SET', 'c:1', 1);
+  const summary = await w.run({ ...COUNTER_JOB, mode: 'copy', prune: true }, { force: true, tuning: SMALL });
+  expect([summary.status, await w.sql('select id from t')]).toEqual(['complete', ['1']]);
 });
 
 test('one bad row in a hundred costs no round trips of its own', async () => {

@@ -3,10 +3,20 @@
 -- Stopping at that end is what lets a drain finish while producers keep pushing.
 -- Result: the claim's number, the keys left alone, the entry, and index, count and end of each unfinished key.
 local CHUNK = 50
-local bytes = 0
+local bytes, largest = 0, 0
 
+-- How many items to read next. Their sizes are not known before that, so it goes by the largest so far.
 local function room()
-  return bytes < options.maxBytes and math.min(options.items - #taken_keys, CHUNK) or 0
+  if bytes >= options.maxBytes then return 0 end
+  local fitting = #taken_keys == 0 and 1 or math.ceil((options.maxBytes - bytes) / (largest + 1))
+  return math.min(options.items - #taken_keys, CHUNK, fitting)
+end
+
+-- False once there is no room for more.
+local function weigh(size)
+  bytes = bytes + size
+  if size > largest then largest = size end
+  return bytes < options.maxBytes
 end
 
 -- Each of these two takes what there is room for, and returns the end if more is left.
@@ -17,7 +27,8 @@ local function take_list(key, length, done, stop)
     if room() == 0 then return string.format('%d', stop) end
     for _, item in ipairs(redis.call('LRANGE', key, count, math.min(count + room(), wanted) - 1)) do
       take(key, string.format('%d', done + count), item)
-      bytes, count = bytes + #item, count + 1
+      count = count + 1
+      if not weigh(#item) then break end
     end
   end
 end
@@ -46,8 +57,10 @@ local function take_stream(key, _, _, stop)
     local entries = redis.call('XRANGE', key, from, upper, 'COUNT', room())
     for _, entry in ipairs(entries) do
       take(key, entry[1], entry[2])
-      for _, text in ipairs(entry[2]) do bytes = bytes + #text end
+      local size = 0
+      for _, text in ipairs(entry[2]) do size = size + #text end
       from = '(' .. entry[1]
+      if not weigh(size) then break end
     end
     if #entries == 0 or from == '(' .. stop then return nil end
   end

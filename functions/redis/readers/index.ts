@@ -3,7 +3,7 @@ import { elementTemplate } from '../../job/check-job';
 import type { Mapping } from '../../job/mapping';
 import { memberReader, recordReader, wholeReader } from './collections';
 import type { Reader } from './reader';
-import { readLists, readStreams } from './sequences';
+import { LISTS, STREAMS, sequenceReader } from './sequences';
 import { readCounters, readHyperLogLogs, readStrings } from './strings';
 
 export function readerFor({ job, reading, values }: Mapping): Reader {
@@ -22,8 +22,8 @@ export function readerFor({ job, reading, values }: Mapping): Reader {
     case 'whole':
       return wholeReader(type);
     case 'list':
-      return readLists;
+      return sequenceReader(LISTS);
     case 'stream':
-      return readStreams;
+      return sequenceReader(STREAMS);
   }
 }

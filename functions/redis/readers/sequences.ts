@@ -1,8 +1,11 @@
 // Lists and streams, each up to the end that it had when it was first seen.
 import type { Bytes } from '../../base/bytes';
-import type { Item, Skip } from '../../job/items';
+import { type Item, itemBytes, type Skip } from '../../job/items';
 import type { Words } from '../connection';
-import { askEach, KEYS_PER_STEP, type Reader, type Visit } from './reader';
+import { askEach, BYTES_PER_STEP, KEYS_PER_STEP, type Reader, type Visit } from './reader';
+
+const FIRST_ITEMS = 2;
+const GROWTH = 32;
 
 interface Sequence {
   end(key: Bytes): Words;
@@ -15,7 +18,7 @@ interface Sequence {
 type StreamEntry = [id: string, fields: Bytes[]];
 const nextIndex = ({ after = '-1' }: Visit): number => Number(after) + 1;
 
-export const readLists = sequenceReader({
+export const LISTS: Sequence = {
   end: (key) => ['LLEN', key],
   last: (length: number) => (length > 0 ? String(length - 1) : undefined),
   range: (key, visit, count) => {
@@ -23,9 +26,9 @@ export const readLists = sequenceReader({
     return ['LRANGE', key, String(nextIndex(visit)), String(last)];
   },
   items: (values: Bytes[], visit) => values.map((value, at) => ({ element: String(nextIndex(visit) + at), value })),
-});
+};
 
-export const readStreams = sequenceReader({
+export const STREAMS: Sequence = {
   end: (key) => ['XREVRANGE', key, '+', '-', 'COUNT', '1'],
   last: (entries: StreamEntry[]) => entries[0]?.[0],
   range: (key, { after, until = '+' }, count) => [
@@ -37,10 +40,13 @@ export const readStreams = sequenceReader({
     String(count),
   ],
   items: (entries: StreamEntry[]) => entries.map(([element, value]) => ({ element, value })),
-});
+};
 
-function sequenceReader(sequence: Sequence): Reader {
-  return async (client, visits, size) => {
+/** Sizes cannot be asked for, so it begins with few items, and goes by the largest of the step before. */
+export function sequenceReader(sequence: Sequence): Reader {
+  let fitting = FIRST_ITEMS;
+  return async (client, visits, most) => {
+    const size = Math.min(most, fitting);
     const step = visits.slice(0, Math.min(KEYS_PER_STEP, size));
     const [items, skips, rest]: [Item[], Skip[], Visit[]] = [[], [], []];
     const fresh = step.filter(({ until }) => until === undefined);
@@ -49,7 +55,7 @@ function sequenceReader(sequence: Sequence): Reader {
       .filter(({ until }) => until !== undefined)
       .concat(ends.map(([visit, reply]) => ({ ...visit, until: sequence.last(reply) })))
       .filter(({ after, until }) => until !== undefined && until !== after);
-    const count = Math.max(Math.ceil(size / open.length), Math.min(size, 16));
+    const count = Math.max(Math.ceil(size / open.length), Math.min(Math.ceil(size / 64), 16));
     for (const [visit, reply] of await askEach<never>(client, open, skips, (key, it) =>
       sequence.range(key, it, count),
     )) {
@@ -59,6 +65,8 @@ function sequenceReader(sequence: Sequence): Reader {
       if (after && after !== visit.until)
         rest.push({ ...visit, after, progress: Number(after) / Number(visit.until) || 0 });
     }
+    const largest = items.reduce((bytes, item) => Math.max(bytes, itemBytes(item)), 1);
+    fitting = Math.min(Math.ceil(BYTES_PER_STEP / largest), size * GROWTH);
     return { items, skips, rest: rest.concat(visits.slice(step.length)) };
   };
 }
