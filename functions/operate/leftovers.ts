@@ -12,7 +12,7 @@ export async function findLeftovers(session: Session, stateId: string, currentJo
   for (const { job, openRun, rowsStaged, rejects } of await jobStates(session.db, currentJobs)) {
     // It may belong to another job file, and be at work right now.
     if (openRun && (await taskReports(session.db, openRun)).some(({ state }) => state === 'working')) continue;
-    const entries = await visibleEntries(session, stateId, job);
+    const entries = (await visibleEntries(session, stateId, job)) ?? 0;
     const unpublished = [
       openRun && `an unfinished run with ${count(rowsStaged, 'staged row')}`,
       entries > 0 && count(entries, 'journal entry', 'journal entries'),

@@ -5,6 +5,7 @@ import type { Mapping } from '../job/mapping';
 import { isRow, RowMapper } from '../job/row-mapper';
 import { decodeRows, isSkippedZero, partitionHasher, type Row } from '../job/rows';
 import type { Transaction } from '../postgres/connection';
+import { lastMappingId, readMapping } from '../postgres/jobs';
 import {
   countRejects,
   deleteRejects,
@@ -142,9 +143,7 @@ class Retry {
         rounds[turn].push(at);
       }
     }
-    // A run finds the rejects that it supersedes by their identity, which an edit of the job may have changed.
-    const stored = (await this.mappings.find(origin.mapping))?.mapping;
-    const age = origin.kind === 'row' && stored && namesRowsAlike(stored, mapping) ? 'fresh' : 'late';
+    const age = origin.kind === 'row' && (await this.wouldBeSuperseded(tx, origin)) ? 'fresh' : 'late';
     for (const round of rounds) {
       const rows = round.map((at) => attempts[at] as Row);
       const faults = await land(tx, target, origin, rows, 'careful', age);
@@ -159,6 +158,13 @@ class Retry {
       })),
     );
     return deleteRejects(tx, { ids: rejects.filter((_, at) => !reasons.has(at)).map(({ id }) => id) });
+  }
+
+  /** A run finds the rejects that it supersedes by their identity, which an edit of the job may have changed. */
+  private async wouldBeSuperseded(tx: Transaction, reject: StoredReject): Promise<boolean> {
+    const stored = (await this.mappings.find(reject.mapping))?.mapping;
+    const latest = await readMapping(tx, (await lastMappingId(tx, reject.job)) ?? '');
+    return !stored || !latest || namesRowsAlike(stored, latest);
   }
 
   private async destinationOf(reject: StoredReject): Promise<Destination> {

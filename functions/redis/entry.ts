@@ -101,6 +101,7 @@ class Reader {
   }
 
   private unsigned(bytes: number): number {
+    if (this.at + bytes > this.data.length) throw new RangeError('The entry is cut short.');
     let value = 0;
     for (let left = bytes; left > 0; left--) value = value * 256 + this.data.charCodeAt(this.at++);
     return value;

@@ -94,7 +94,7 @@ async function endPhase(context: RunContext, noted: Partial<Tally>): Promise<voi
 }
 
 /** What a late worker claimed while the job was being changed to `copy`, which does not sweep. */
-async function strandedEntries({ session, run }: RunContext): Promise<number> {
+async function strandedEntries({ session, run }: RunContext): Promise<number | undefined> {
   return visibleEntries(session, await session.stateId(), run.job);
 }
 
@@ -103,10 +103,10 @@ async function seal(
   run: Run,
   { moved }: Tally,
   noted: Partial<Tally>,
-  unswept: number,
+  unswept: number | undefined,
 ): Promise<void> {
   if (unswept === 0) await raiseLedgerFloor(tx, run.job);
-  else {
+  if (unswept) {
     const warning = {
       message: `Redis holds ${count(unswept, 'journal entry', 'journal entries')} from before this job was a copy.`,
       hint: 'Run it once in its former mode to publish them. Keys that match nothing will do.',

@@ -12,6 +12,9 @@ import type { RunContext, TaskOutcome } from './context';
 import { findDestination } from './destination';
 import { Rollback } from './stage';
 
+const FEWEST_ROWS = 50;
+const QUICK_PAGE_MS = 1000;
+
 export interface PruneCheckpoint {
   pass: 'count' | 'delete';
   after: string[] | null;
@@ -28,8 +31,9 @@ export async function pruneTable(context: RunContext, task: Task<never, PruneChe
   const destination = await findDestination(session, current.job, mapping);
   const unchanged = !destination.unfit && mappingId(destination.mapping) === run.mapping && current.job.prune;
   const mirror = unchanged ? new Mirror(mapping, destination.table) : undefined;
+  const most = Math.ceil(session.tuning.publishRows / 2);
   // After failures, smaller pages: deleting may be slow, as it is through a foreign key without an index.
-  const limit = Math.ceil(session.tuning.publishRows / 2 / 4 ** Math.min(task.attempts - 1, 8));
+  let limit = Math.max(Math.ceil(most / 4 ** (task.attempts - 1)), Math.min(FEWEST_ROWS, most));
   let state: PruneCheckpoint | undefined = task.checkpoint ?? { pass: 'count', after: null, rows: 0, unseen: 0 };
   let { tally } = task;
 
@@ -69,7 +73,9 @@ export async function pruneTable(context: RunContext, task: Task<never, PruneChe
 
   try {
     do {
+      const start = performance.now();
       state = await step(state);
+      if (performance.now() - start < QUICK_PAGE_MS) limit = Math.min(limit * 2, most);
       session.progressed();
     } while (state && !context.mustStop);
   } catch (error) {

@@ -10,10 +10,10 @@ export async function waitingEntries(session: Session, stateId: string, job: str
   return session.redis.use('write', async (client) => (await new Journal(client, stateId, job).list(slots)).length);
 }
 
-/** The same, but 0 for a user who may not see journals. */
-export function visibleEntries(session: Session, stateId: string, job: string): Promise<number> {
+/** Undefined if Redis cannot be reached, or this user may not see journals. */
+export function visibleEntries(session: Session, stateId: string, job: string): Promise<number | undefined> {
   return waitingEntries(session, stateId, job).catch((error) => {
-    if (error instanceof SluiceError) return 0;
+    if (error instanceof SluiceError) return undefined;
     throw error;
   });
 }

@@ -100,5 +100,6 @@ test('an entry of version 1 opens, and one of a later version is left for a late
     number: 7,
     items: [{ key: 'c:1', element: '', value: '5' }],
   });
+  expect(decodeEntry('\x01\xa11\xdd\xff\xff\xff\xff\xd9')).toBeUndefined();
   expect(() => decodeEntry('\x02anything')).toThrow('later release');
 });

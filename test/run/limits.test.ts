@@ -81,10 +81,14 @@ test('a drained item that is over its limit is rejected whole', async () => {
 });
 
 test('a prune whose deletes time out goes on in smaller pages', async () => {
-  const w = await world(`${COUNTER_TABLE}; insert into t select i, 1 from generate_series(1, 60) i;
-    create function bounded() returns trigger language plpgsql as
-      $$ begin if (select count(*) from gone) > 8 then raise query_canceled; end if; return null; end $$;
-    create trigger bounded after delete on t referencing old table as gone execute function bounded()`);
+  const w = await world(`${COUNTER_TABLE}; insert into t select i, 1 from generate_series(1, 130) i;
+    create table gone (tx bigint default txid_current());
+    create function bounded() returns trigger language plpgsql as $$ begin
+      insert into gone default values;
+      if (select count(*) from gone where tx = txid_current()) > 60 then raise query_canceled; end if;
+      return null;
+    end $$;
+    create trigger bounded after delete on t for each row execute function bounded()`);
   await w.redis.call('SET', 'c:1', 1);
   const summary = await w.run({ ...COUNTER_JOB, mode: 'copy', prune: true }, { force: true, tuning: SMALL });
   expect([summary.status, await w.sql('select id from t')]).toEqual(['complete', ['1']]);
