@@ -1,11 +1,11 @@
-// A small pool, and transactions that are safe behind a transaction pooler: nothing outlives one.
+// Transactions that are safe behind a transaction pooler: nothing outlives one.
 import { createHash } from 'node:crypto';
 import type { Deadline } from '../base/deadline';
-import { TransientError } from '../base/errors';
 import type { Log } from '../base/log';
 import { type PostgresSettings, timeoutsOf } from '../job/connections';
-import { Connection, quoteText, type Sql, type Surroundings, type Transaction } from './connection';
+import { quoteText, type Sql, type Surroundings, type Transaction } from './connection';
 import { driverFor } from './driver';
+import { Pool } from './pool';
 
 export const DEFAULT_POOL_SIZE = 5;
 const LOCK_TIMEOUT_MS = 4000;
@@ -92,62 +92,4 @@ export class Database implements Sql {
 
 function sha256(text: string): Buffer {
   return createHash('sha256').update(text).digest();
-}
-
-class Pool implements Sql {
-  private readonly all = new Set<Connection>();
-  private readonly idle: Connection[] = [];
-  private readonly waiting: (() => void)[] = [];
-  private closed = false;
-
-  constructor(
-    private free: number,
-    private readonly around: Surroundings,
-  ) {}
-
-  get quickestMs(): number {
-    return Math.min(...[...this.all].map(({ quickestMs }) => quickestMs));
-  }
-
-  state<T>(text: string, params?: unknown[]): Promise<T[]> {
-    return this.use((connection) => connection.state<T>(text, params));
-  }
-
-  query<T>(text: string, params?: unknown[]): Promise<T[]> {
-    return this.use((connection) => connection.query<T>(text, params));
-  }
-
-  async use<T>(work: (connection: Connection) => Promise<T>): Promise<T> {
-    if (this.free > 0) this.free--;
-    else await new Promise<void>((resolve) => this.waiting.push(resolve));
-    let connection: Connection | undefined;
-    try {
-      connection = await this.take();
-      return await work(connection);
-    } finally {
-      if (connection) this.idle.push(connection);
-      const next = this.waiting.shift();
-      if (next) next();
-      else this.free++;
-    }
-  }
-
-  close(): void {
-    this.closed = true;
-    for (const connection of this.all) connection.close();
-  }
-
-  private async take(): Promise<Connection> {
-    for (let connection = this.idle.pop(); connection; connection = this.idle.pop()) {
-      if (!connection.broken) return connection;
-      this.all.delete(connection);
-    }
-    const connection = this.closed ? undefined : await Connection.open(this.around);
-    if (connection && !this.closed) {
-      this.all.add(connection);
-      return connection;
-    }
-    connection?.close();
-    throw new TransientError('postgres', 'The connection to PostgreSQL was closed.');
-  }
 }
