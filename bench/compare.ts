@@ -6,7 +6,7 @@ import { promisify } from 'node:util';
 import type { World } from '../test/support/world';
 import { inSeconds, percentile, pgConfig, prepare, sluice, timeWorkload, WORKLOADS, type Workload } from './rig';
 
-const ROUNDS = 3;
+const ROUNDS = 5;
 
 export async function compare(world: World): Promise<void> {
   const baseline = join(world.folder, 'baseline');
@@ -43,6 +43,31 @@ export async function compare(world: World): Promise<void> {
     );
   }
   if (process.argv.includes('--chart')) writeFileSync('docs/performance.svg', chart(bars));
+}
+
+/** Where the time goes when Redis sets the pace. */
+export async function profile(world: World): Promise<void> {
+  const { grouped } = WORKLOADS;
+  const rounds: Record<string, number>[] = [];
+  for (let round = 0; round < ROUNDS; round++) {
+    await prepare(world, grouped);
+    await world.redis.call('CONFIG', 'RESETSTAT');
+    const whole = await timeWorkload(world, grouped, () => sluice(world));
+    const stats: string = await world.redis.call('INFO', 'commandstats');
+    const [scripts, scan, mget, del] = ['evalsha', 'scan', 'mget', 'del'].map(
+      (name) => Number(new RegExp(`cmdstat_${name}:calls=\\d+,usec=(\\d+)`).exec(stats)?.[1]) / 1e6,
+    );
+    const empty = await timeWorkload(world, grouped, () => sluice(world));
+    const parts = {
+      SCAN: scan,
+      'MGET and DEL': mget + del,
+      Lua: scripts - scan - mget - del,
+      'a run with no keys': empty,
+    };
+    rounds.push({ whole, ...parts, 'the rest': whole - scripts - empty });
+  }
+  const median = rounds.sort((a, b) => a.whole - b.whole)[Math.floor(ROUNDS / 2)];
+  for (const [name, seconds] of Object.entries(median)) console.log(`${name}: ${seconds.toFixed(2)} s`);
 }
 
 export async function fdw(world: World): Promise<void> {

@@ -38,8 +38,11 @@ export async function gentleness(world: World): Promise<void> {
     await during;
     return `${percentile(latencies, 0.99).toFixed(1)} ms`;
   };
-  await prepare(world, PER_KEY);
-  console.log(`scripts, p99: ${await scriptP99(world, () => timeWorkload(world, PER_KEY, () => sluice(world)))}`);
+  for (const workload of [WORKLOADS.grouped, PER_KEY]) {
+    await prepare(world, workload);
+    const p99 = await scriptP99(world, () => timeWorkload(world, workload, () => sluice(world)));
+    console.log(`scripts, ${workload.rows}, p99: ${p99}`);
+  }
   await prepare(world, WORKLOADS.grouped);
   console.log(`INCR, p99: idle ${await incrP99(sleep(2000))}, during a run ${await incrP99(sluice(world))}`);
 

@@ -2,7 +2,7 @@
 import { cpus } from 'node:os';
 import { goOffline } from '../test/support/offline';
 import { World } from '../test/support/world';
-import { compare, fdw } from './compare';
+import { compare, fdw, profile } from './compare';
 import { distance, gentleness } from './conditions';
 import { growth, ticks } from './functions';
 import { others, shapes } from './others';
@@ -10,6 +10,7 @@ import { startPostgres } from './rig';
 
 const SECTIONS: Record<string, (world: World) => Promise<void>> = {
   compare,
+  profile,
   fdw,
   growth,
   gentleness,

@@ -28,6 +28,10 @@ export async function others(world: World): Promise<void> {
   world.writeJobs({ bench: { ...jobOf(PER_KEY), write: 'upsert' } });
   console.log(`upserts into a full table: ${inSeconds(await timed(world, KEYS, 2 * totalOf(KEYS), run))}`);
 
+  await prepare(world, WORKLOADS.grouped);
+  world.writeJobs({ bench: { ...jobOf(WORKLOADS.grouped), exclude: 'never' } });
+  console.log(`to 1,000 rows, with an exclude: ${inSeconds(await timeWorkload(world, WORKLOADS.grouped, run))}`);
+
   await prepare(world, PER_KEY, KEYS / 100);
   await world.redis.call('EVAL', "for i = 1, ARGV[1] do redis.call('SET', 'other:' .. i, 1) end", 0, KEYS * 0.99);
   console.log(`a pattern that matches 1%: ${inSeconds(await timeWorkload(world, PER_KEY, run, KEYS / 100))}`);

@@ -15,15 +15,20 @@ import type { RunContext } from './context';
 
 /** A shard with fewer pages has nothing to gain. One that has had so many can tell whether its keys are mostly sure. */
 const FEWEST_PAGES = 4;
-/** Further away, it is faster to read larger pages ahead. */
-const LONGEST_ROUND_TRIP_MS = 2;
-/** Holds Redis for about a millisecond. Many more would no longer be in its caches when they are claimed. */
-const KEYS_PER_PAGE = 500;
+/**
+ * A script takes a millisecond for so many, and many more would no longer be in Redis's caches when they are claimed.
+ * It takes fewer where they are not summed: staging then keeps the cores busy, and a script is often interrupted.
+ */
+const KEYS_PER_PAGE = { summed: 500, unsummed: 250 };
+const PAGES_TO_JUDGE_SUMS = 10;
+/** With a longer round trip for each key of a page, it is faster to read large pages ahead. */
+const LONGEST_WAIT_PER_KEY_MS = 0.004;
 const NEARLY_ALL = 0.9;
 
 export class PageClaims {
   private readonly totals = { pages: 0, scanned: 0, sure: 0, unsure: 0 };
   private readonly waiting: PageEntry[] = [];
+  private keysPerPage = KEYS_PER_PAGE.summed;
   private readonly sumPlan?: SumPlan;
 
   private constructor(
@@ -47,13 +52,15 @@ export class PageClaims {
 
   /** For the next page, whose claim goes into `batch`. Undefined if a plain SCAN is better. */
   scanner(batch: Batch, tally: Tally): Scanner | undefined {
+    if (batch.taken >= PAGES_TO_JUDGE_SUMS * KEYS_PER_PAGE.summed)
+      this.keysPerPage = KEYS_PER_PAGE[batch.rows * 2 < batch.taken ? 'summed' : 'unsummed'];
     if (!this.pays) return undefined;
-    const { totals } = this;
+    const { totals, keysPerPage } = this;
     const { prefix, template } = this.sureKeys;
     const found = totals.sure + totals.unsure;
     return {
       // Where the glob lets few keys through, a script can look at more.
-      most: Math.max(Math.floor((KEYS_PER_PAGE * totals.scanned) / (found + 1)), KEYS_PER_PAGE),
+      most: Math.max(Math.floor((keysPerPage * totals.scanned) / (found + 1)), keysPerPage),
       scan: async (cursor, glob, count) => {
         // Where the glob holds back hardly any key, Redis is spared all but its beginning.
         const short = totals.sure > totals.scanned * NEARLY_ALL;
@@ -92,6 +99,7 @@ export class PageClaims {
 
   private get pays(): boolean {
     const { pages, sure, unsure } = this.totals;
-    return this.connection.quickestMs < LONGEST_ROUND_TRIP_MS && (pages < FEWEST_PAGES || sure > unsure);
+    const near = this.connection.quickestMs < this.keysPerPage * LONGEST_WAIT_PER_KEY_MS;
+    return near && (pages < FEWEST_PAGES || sure > unsure);
   }
 }
