@@ -10,8 +10,10 @@ import type { Partitioner } from './partitions';
 import { smallCount } from './rows';
 import { Template } from './template';
 
+/** Summing goes on only if so many identities have had this share of repeats. */
 const FEWEST_TO_JUDGE = 400;
 const FEWEST_REPEATS = 0.005;
+
 const TAB = 9;
 const ZERO = 48;
 const COLON = 58;

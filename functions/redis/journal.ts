@@ -85,12 +85,8 @@ export class Journal {
     const { waitReplicas } = client.settings;
     if (claimedBy === 'anyone' && (waitReplicas ?? sum([...replicas.values(), client.detours.size])) > 0) {
       // WAIT covers only what its own connection wrote.
-      (
-        await touch.run(
-          client,
-          slots.map((slot) => ({ keys: [this.key(slot)], args: [] })),
-        )
-      ).forEach(accepted);
+      const calls = slots.map((slot) => ({ keys: [this.key(slot)], args: [] }));
+      (await touch.run(client, calls)).forEach(accepted);
     }
     // After a resharding or a failover, a script has run on another node than the one that it was sent to.
     for (const connection of new Set(slots.flatMap((slot) => [...(client.detours.get(slot) ?? [])]))) {

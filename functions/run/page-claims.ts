@@ -15,20 +15,17 @@ import type { RunContext } from './context';
 
 /** A shard with fewer pages has nothing to gain. One that has had so many can tell whether its keys are mostly sure. */
 const FEWEST_PAGES = 4;
-/**
- * A script takes a millisecond for so many, and many more would no longer be in Redis's caches when they are claimed.
- * It takes fewer where they are not summed: staging then keeps the cores busy, and a script is often interrupted.
- */
-const KEYS_PER_PAGE = { summed: 500, unsummed: 250 };
+/** A script takes a millisecond for so many, and many more would no longer be in Redis's caches when claimed. */
+const LONG_PAGE = 500;
+/** Where counts are not summed, staging is busy, and often interrupts a script on a Redis that shares its cores. */
+const SHORT_PAGE = 250;
 const PAGES_TO_JUDGE_SUMS = 10;
-/** With a longer round trip for each key of a page, it is faster to read large pages ahead. */
-const LONGEST_WAIT_PER_KEY_MS = 0.004;
 const NEARLY_ALL = 0.9;
 
 export class PageClaims {
   private readonly totals = { pages: 0, scanned: 0, sure: 0, unsure: 0 };
   private readonly waiting: PageEntry[] = [];
-  private keysPerPage = KEYS_PER_PAGE.summed;
+  private keysPerPage = LONG_PAGE;
   private readonly sumPlan?: SumPlan;
 
   private constructor(
@@ -52,8 +49,8 @@ export class PageClaims {
 
   /** For the next page, whose claim goes into `batch`. Undefined if a plain SCAN is better. */
   scanner(batch: Batch, tally: Tally): Scanner | undefined {
-    if (batch.taken >= PAGES_TO_JUDGE_SUMS * KEYS_PER_PAGE.summed)
-      this.keysPerPage = KEYS_PER_PAGE[batch.rows * 2 < batch.taken ? 'summed' : 'unsummed'];
+    if (batch.taken >= PAGES_TO_JUDGE_SUMS * LONG_PAGE)
+      this.keysPerPage = batch.rows * 2 > batch.taken && this.isNearFor(SHORT_PAGE) ? SHORT_PAGE : LONG_PAGE;
     if (!this.pays) return undefined;
     const { totals, keysPerPage } = this;
     const { prefix, template } = this.sureKeys;
@@ -99,7 +96,10 @@ export class PageClaims {
 
   private get pays(): boolean {
     const { pages, sure, unsure } = this.totals;
-    const near = this.connection.quickestMs < this.keysPerPage * LONGEST_WAIT_PER_KEY_MS;
-    return near && (pages < FEWEST_PAGES || sure > unsure);
+    return this.isNearFor(LONG_PAGE) && (pages < FEWEST_PAGES || sure > unsure);
+  }
+
+  private isNearFor(keysPerPage: number): boolean {
+    return this.connection.quickestMs < keysPerPage * this.context.session.tuning.waitPerKeyMs;
   }
 }

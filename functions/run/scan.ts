@@ -99,11 +99,10 @@ class Scan {
     const { batchItems, batchBytes, batchMs } = context.session.tuning;
     const share = Math.min(4 / this.lanes, 1);
     const [batch, noted, start] = [new Batch(context.run.bits), emptyTally(), performance.now()];
+    const size = (): number =>
+      Math.max(batch.rows, batch.taken / MOST_ITEMS_PER_ROW, batch.seen.row.length + batch.seen.key.length);
     const isFull = (): boolean =>
-      Math.max(batch.rows, batch.taken / MOST_ITEMS_PER_ROW, batch.seen.row.length + batch.seen.key.length) >=
-        batchItems * share ||
-      batch.bytes >= batchBytes * share ||
-      performance.now() - start >= batchMs;
+      size() >= batchItems * share || batch.bytes >= batchBytes * share || performance.now() - start >= batchMs;
     do {
       const [stepStart, takenBefore] = [performance.now(), batch.taken];
       const seen = context.mapping.job.prune ? batch.seen : undefined;

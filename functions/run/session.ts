@@ -14,6 +14,8 @@ export interface Tuning {
   leaseMs: number;
   /** SCAN's COUNT, and about how many items one step takes. */
   pageSize: number;
+  /** With a longer round trip for each key of a page, reading large pages ahead beats scanning in the script. */
+  waitPerKeyMs: number;
   /** A batch is staged when it reaches any of these. */
   batchItems: number;
   batchBytes: number;
@@ -27,6 +29,7 @@ export interface Tuning {
 export const DEFAULT_TUNING: Tuning = {
   leaseMs: 8000,
   pageSize: 1000,
+  waitPerKeyMs: 0.004,
   batchItems: 25_000,
   batchBytes: 4 * 1024 * 1024,
   batchMs: 1000,

@@ -1,5 +1,5 @@
 // How many entries wait in a job's journals.
-import { SluiceError } from '../base/errors';
+import { SluiceError, TransientError } from '../base/errors';
 import { knownJournals } from '../postgres/journals';
 import { Journal } from '../redis/journal';
 import type { Session } from './session';
@@ -10,10 +10,10 @@ export async function waitingEntries(session: Session, stateId: string, job: str
   return session.redis.use('write', async (client) => (await new Journal(client, stateId, job).list(slots)).length);
 }
 
-/** Undefined if Redis cannot be reached, or this user may not see journals. */
+/** Undefined if that cannot be told just now, and 0 for a user who may not see journals. */
 export function visibleEntries(session: Session, stateId: string, job: string): Promise<number | undefined> {
   return waitingEntries(session, stateId, job).catch((error) => {
-    if (error instanceof SluiceError) return undefined;
+    if (error instanceof SluiceError) return error instanceof TransientError ? undefined : 0;
     throw error;
   });
 }

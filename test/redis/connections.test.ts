@@ -136,6 +136,9 @@ test.each([
   const application = await Application.start(w, name, 100);
   const takes = WORKLOADS[name].job.mode !== 'copy';
   const rules = ['Every job', ...(takes ? ['Any drain or reset'] : []), ...rows].flatMap((row) => RULES.get(row));
+  const [fieldsExpire] = await w.redis.call('COMMAND', 'INFO', 'hpexpireat');
+  if (fieldsExpire && name === 'hash columns')
+    rules.push(...RULES.get('Resetting hashes, from Redis 7.4 and Valkey 9'));
   await w.redis.call('ACL', 'SETUSER', 'least', 'on', '>pw', '~[chzsjxu]:*', '~h', '~log', '~dirty', ...rules);
   const url = w.redis.url.replace('//', '//least:pw@');
   w.writeJobs({ test: application.job });

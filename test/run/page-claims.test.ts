@@ -21,8 +21,8 @@ const USUAL = {
 };
 
 /** Runs through a proxy, and also gives how many pages a script scanned and how many the client did. */
-async function watched(w, job, options = {}) {
-  const proxy = w.own(await TcpProxy.start(w.redis.port));
+async function watched(w, job, { delayMs = 0, ...options } = {}) {
+  const proxy = w.own(await TcpProxy.start(w.redis.port, delayMs));
   const pages = { script: 0, client: 0 };
   proxy.inspect = (text) => {
     pages.script += text.match(/"sure":/g)?.length ?? 0;
@@ -96,7 +96,7 @@ test('counts that are summed in several ways make one row for each identity', as
     at % 11 === 0 ? 10 ** 10 : 1,
   ]);
   const job = { ...COUNTER_JOB, keys: 'c:<id>:<_>', write: 'append' };
-  const { keys, pages } = await watched(w, job, { tuning: { publishRows: 2000 } });
+  const { keys, pages } = await watched(w, job, { tuning: { publishRows: 2000, waitPerKeyMs: 1000 } });
   expect([keys.matched, keys.taken, pages.script > pages.client]).toEqual([30_000, 30_000, true]);
   expect(await w.sql('select count(*), sum(n) from t')).toEqual([`9000|${2728 * 10 ** 10 + 30_000 - 2728}`]);
 });
@@ -113,11 +113,12 @@ test("other keys are no near misses, and sluice's own are never taken", async ()
 test.each([
   ['keys that the pattern cannot vouch for', {}, {}, 'é', 10],
   ['a pace', { keysPerSecond: 1e6 }, {}, '', 0],
-  ['declared keys', {}, { declaredKeys: true }, '', 0],
-])('with %s, the client scans', async (_, settings, redis, letter, mostInScript) => {
+  ['declared keys', {}, { redis: { declaredKeys: true } }, '', 0],
+  ['a Redis that is far away', {}, { delayMs: 5, tuning: { pageSize: 100 } }, '', 0],
+])('with %s, the client scans', async (_, settings, options, letter, mostInScript) => {
   const w = await world(COUNTER_TABLE);
   await w.fill(2000, (at) => ['SET', `c:${letter}${at}`, 1]);
-  const { pages } = await watched(w, { ...COUNTER_JOB, ...settings }, { redis });
+  const { pages } = await watched(w, { ...COUNTER_JOB, ...settings }, options);
   expect(pages.script).toBeLessThanOrEqual(mostInScript);
   expect(await w.sql('select count(*), sum(n) from t')).toEqual(['2000|2000']);
 });

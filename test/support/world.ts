@@ -14,8 +14,8 @@ import { makeFolder, removeFolder, start } from './processes';
 import { fill, RedisServer, type Store } from './redis';
 import { ROOT } from './tools';
 
-/** Small enough that a few thousand keys take many pages, batches and transactions. */
-export const SMALL = { leaseMs: 1200, pageSize: 50, batchItems: 100, publishRows: 200 };
+/** Small enough that a few thousand keys take many pages, batches and transactions. Redis always counts as near. */
+export const SMALL = { leaseMs: 1200, pageSize: 50, waitPerKeyMs: 1000, batchItems: 100, publishRows: 200 };
 
 export class World<S extends Store = RedisServer> {
   readonly folder = makeFolder();
