@@ -37,7 +37,8 @@ export async function runMixture(
     },
   ];
   let faults = 0;
-  for (let round = 0; round < rounds; round++) {
+  // A round may pass without any victim coming to its step.
+  for (let round = 0; round < (faults > 0 ? rounds : rounds * 5); round++) {
     const victims = await Promise.all([1, 2, 3].map(() => Victim.start(world)));
     for (const victim of victims) victim.arm(pick(stepsOf(job)), pick(FAULTS), pick([0, 0, 1, 3]));
     const runs = victims.map((victim) => victim.run(job));

@@ -20,7 +20,7 @@ test('PostgreSQL crashes in mid-run, whatever synchronous_commit it defaults to'
   );
   for (const name of ['drain', 'reset', 'copy']) {
     const w = await world(undefined, { postgresPort: postgres.port });
-    const application = await Application.start(w, name, 2000);
+    const application = await Application.start(w, name, name === 'reset' ? 6000 : 2000);
     await w.sql('checkpoint');
     const victim = await Victim.start(w);
     victim.arm(name === 'copy' ? 'read' : 'release', () => postgres.halt().then(() => postgres.boot()), 5);

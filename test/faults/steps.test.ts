@@ -9,7 +9,8 @@ const SKIPS = { read: 3, claim: 6, stage: 1, release: 1 };
 
 async function strike(name, step, fault) {
   const w = await world();
-  const application = await Application.start(w, name);
+  // Its keys are summed, so it takes more of them to fill several batches.
+  const application = await Application.start(w, name, name === 'reset' ? 2100 : undefined);
   const victim = (await Victim.start(w)).arm(step, fault, SKIPS[step]);
   const outcome = await victim.run(application.job);
   expect(victim.struck).toBe(1);
