@@ -1,4 +1,4 @@
-// Rows that reach an index in order find its pages in the caches, which spares PostgreSQL about a sixth of its work.
+// Rows that reach an index in order find its pages in the caches, which spares PostgreSQL about a tenth of its work.
 
 /** Below this many lines, comparing beats counting. */
 const FEW = 24;
