@@ -97,8 +97,10 @@ function keepsConstants(earlier: Mapping, later: Mapping): boolean {
   const fresh = later.constants
     .filter(({ column }) => cellOf(earlier, column.name) === undefined)
     .map(({ cell }) => cell);
-  return earlier.constants.every(({ column, cell }) => {
+  for (const { column, cell } of earlier.constants) {
     const now = cellOf(later, column.name);
-    return now === undefined ? fresh.includes(cell) && fresh.splice(fresh.indexOf(cell), 1).length > 0 : now === cell;
-  });
+    if (now === undefined && fresh.includes(cell)) fresh.splice(fresh.indexOf(cell), 1);
+    else if (now !== cell) return false;
+  }
+  return true;
 }

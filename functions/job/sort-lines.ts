@@ -19,7 +19,7 @@ export function sortLines({ text, starts }: Lines): Buffer {
   return sorted;
 }
 
-/** Several times faster here than a sort that calls back for each comparison. */
+/** Needs neither a string for each line nor a call back for each comparison. */
 class RadixSort {
   private readonly lines: Int32Array;
   private readonly spare: Int32Array;

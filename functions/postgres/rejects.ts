@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { type Bytes, toBuffer } from '../base/bytes';
 import type { Sql } from './connection';
+import { besideJson } from './payloads';
 
 /** An entry that may or may not have been counted. Only a person can tell. */
 export const TOO_OLD = 'too-old';
@@ -61,24 +62,13 @@ const withRawPayload = (reject: StoredReject): StoredReject => ({
 
 export async function insertRejects(sql: Sql, origin: RejectOrigin, rejects: NewReject[]): Promise<void> {
   if (rejects.length === 0) return;
-  // Payloads go beside the JSON, whose strings are too short for some.
-  let start = 1;
-  const heads = rejects.map(({ payload, ...head }) => {
-    start += payload.length;
-    return { ...head, start: start - payload.length, bytes: payload.length };
-  });
+  const rows = rejects.map(({ payload, ...head }) => ({ ...head, data: toBuffer(payload) }));
   await sql.state(
     `insert into sluice.rejects (job, run, run_started_at, mapping, kind, payload, identity, shown, code, reason)
      select $1, $2, $3, mapping, kind, substring($5::bytea from start for bytes), identity, shown, code, reason
      from jsonb_to_recordset($4)
        as r (mapping text, kind text, start int, bytes int, identity text, shown jsonb, code text, reason text)`,
-    [
-      origin.job,
-      origin.run,
-      origin.runStartedAt,
-      JSON.stringify(heads),
-      Buffer.concat(rejects.map(({ payload }) => toBuffer(payload))),
-    ],
+    [origin.job, origin.run, origin.runStartedAt, ...besideJson(rows)],
   );
 }
 

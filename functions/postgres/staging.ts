@@ -1,6 +1,7 @@
 // Staged rows, kept as chunks: many rows of one partition in one PostgreSQL row.
 import type { Chunk } from '../job/partitions';
 import type { Sql } from './connection';
+import { besideJson } from './payloads';
 
 export interface ChunkHead {
   partition: string;
@@ -16,16 +17,11 @@ export type TakenChunk = Pick<Chunk, 'mapping' | 'rows' | 'data'>;
 
 export async function insertChunks(sql: Sql, run: number, chunks: Chunk[]): Promise<void> {
   if (chunks.length === 0) return;
-  let start = 1;
-  const heads = chunks.map(({ data, ...head }) => {
-    start += data.length;
-    return { ...head, start: start - data.length, bytes: data.length };
-  });
   await sql.state(
     `insert into sluice.staged (run, partition, claim_number, mapping, row_count, data)
      select $1, partition, "claimNumber", mapping, "rows", substring($3::bytea from start for bytes)
      from json_to_recordset($2) as c (partition text, "claimNumber" bigint, mapping text, "rows" int, start int, bytes int)`,
-    [run, JSON.stringify(heads), Buffer.concat(chunks.map(({ data }) => data))],
+    [run, ...besideJson(chunks)],
   );
 }
 

@@ -50,10 +50,11 @@ end
 local entry = write_entry()
 for _, removal in ipairs(removals) do
   if #removal.words > 0 then
-    local names, times = {}, {}
+    local names, times
     if options.fieldsExpire then names, times = field_expiries(removal) end
     remove(removal.first, options.reset and commands.reset or commands.drain, removal.key, unpack(removal.words))
-    for at, time in ipairs(times) do
+    for at = 1, times and #times or 0 do
+      local time = times[at]
       if time > 0 then redis.pcall('HPEXPIREAT', removal.key, string.format('%.0f', time), 'FIELDS', 1, names[at]) end
     end
   end
