@@ -3,8 +3,9 @@ import { expect, test } from 'vitest';
 import { COUNTER_JOB, COUNTER_TABLE, SMALL, world } from '../support';
 
 /** Each invocation is out of time from the start, so it makes one step. Gives how many it took. */
-async function inPieces(w, job, tuning = SMALL) {
+async function inPieces(w, job, tuning = SMALL, most = 300) {
   for (let pieces = 1; ; pieces++) {
+    expect(pieces, 'the steps are too small').toBeLessThanOrEqual(most);
     const { status, error } = await w.run(job, { tuning, timeLimit: 0 });
     if (status === 'complete') return pieces;
     expect(status, error?.message).toBe('paused');
@@ -57,13 +58,12 @@ test.each([
     { position: 'id', write: 'append', value: undefined, fields: { n: 'n' } },
     () => ['XADD', 'big', '*', 'n', 1],
   ],
-])('a large %s has checkpoints inside the key', async (type, settings, command) => {
+])('a large %s has checkpoints inside the key, a page apart', async (type, settings, command) => {
   const w = await world(COUNTER_TABLE);
   await w.fill(1500, command);
   for (const mode of ['copy', 'drain']) {
-    expect(
-      await inPieces(w, { ...COUNTER_JOB, keys: 'big', type, mode, ...settings }, { ...SMALL, pageSize: 200 }),
-    ).toBeGreaterThan(7);
+    const job = { ...COUNTER_JOB, keys: 'big', type, mode, ...settings };
+    expect(await inPieces(w, job, { ...SMALL, pageSize: 200 }, 60)).toBeGreaterThan(7);
     expect(await w.sql('with gone as (delete from t returning n) select count(*), sum(n) from gone')).toEqual([
       '1500|1500',
     ]);
