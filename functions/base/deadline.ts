@@ -1,5 +1,12 @@
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
+interface Timer {
+  at: number;
+  pastDueMs: number;
+  fire?: () => void;
+  handle?: NodeJS.Timeout;
+}
+
 /**
  * When to stop. Once it is `due`, work stops at its next checkpoint. After the grace that follows, every wait on a
  * server is cut, so that a silent peer cannot hold the process.
@@ -8,8 +15,8 @@ export class Deadline {
   /** Whether it was brought forward, by a signal. */
   interrupted = false;
   private dueAt: number;
-  /** Re-arms each running timer, for when the deadline moves. */
-  private readonly timers = new Set<() => void>();
+  /** Those that are running, for when the deadline moves. */
+  private readonly timers = new Set<Timer>();
 
   constructor(
     dueInMs = Number.POSITIVE_INFINITY,
@@ -25,7 +32,7 @@ export class Deadline {
   stopNow(): void {
     this.interrupted = true;
     this.dueAt = Math.min(this.dueAt, performance.now());
-    for (const arm of this.timers) arm();
+    for (const timer of this.timers) this.arm(timer);
   }
 
   /** Wakes early when the deadline is due. */
@@ -44,25 +51,28 @@ export class Deadline {
   }
 
   private timer(ms: number, pastDueMs: number, fire: () => void): () => void {
-    const at = performance.now() + ms;
-    let handle: NodeJS.Timeout | undefined;
-    const cancel = (): void => {
-      clearTimeout(handle);
-      this.timers.delete(arm);
-    };
-    const arm = (): void => {
-      clearTimeout(handle);
-      const waitMs = Math.min(at, this.dueAt + pastDueMs) - performance.now();
-      handle = setTimeout(
-        () => {
-          cancel();
-          fire();
-        },
-        Math.min(Math.max(Math.ceil(waitMs), 0), LONGEST_TIMER_MS),
-      );
-    };
-    this.timers.add(arm);
-    arm();
-    return cancel;
+    const timer: Timer = { at: performance.now() + ms, pastDueMs, fire };
+    this.timers.add(timer);
+    this.arm(timer);
+    return () => this.cancel(timer);
+  }
+
+  private arm(timer: Timer): void {
+    clearTimeout(timer.handle);
+    const waitMs = Math.min(timer.at, this.dueAt + timer.pastDueMs) - performance.now();
+    timer.handle = setTimeout(
+      () => {
+        timer.fire?.();
+        this.cancel(timer);
+      },
+      Math.min(Math.max(Math.ceil(waitMs), 0), LONGEST_TIMER_MS),
+    );
+  }
+
+  private cancel(timer: Timer): void {
+    clearTimeout(timer.handle);
+    this.timers.delete(timer);
+    // A set's outgrown tables keep their entries until a full collection, and `fire` would keep a whole reply.
+    timer.fire = undefined;
   }
 }

@@ -25,8 +25,21 @@ const HEADS = Array.from({ length: 256 }, (_, length) => `$${length}\r\n`);
 
 /** Writes and reads Bytes, where ioredis would want a Buffer for each word. */
 class BytesCommand extends Command {
-  constructor(private readonly words: Words) {
+  private reply: Reply = null;
+
+  constructor(private words: Words) {
     super(words[0]);
+  }
+
+  /**
+   * V8 keeps a command and its promise until a full collection, since ioredis makes a closure a property of it. So the
+   * reply does not pass through that promise, and the command lets go of all that is large.
+   */
+  takeReply(): Reply {
+    const { reply } = this;
+    this.reply = null;
+    this.words = [];
+    return reply;
   }
 
   override toWritable(): Buffer {
@@ -41,7 +54,8 @@ class BytesCommand extends Command {
   }
 
   override transformReply(reply: unknown): never {
-    return toReply(reply) as never;
+    this.reply = toReply(reply);
+    return undefined as never;
   }
 }
 
@@ -141,9 +155,13 @@ export class Connection {
   }
 
   private send(words: Words): Promise<Reply | Refusal> {
-    return (this.redis.sendCommand(new BytesCommand(words)) as Promise<Reply>).catch((error: Error) => {
-      if (!(error instanceof ReplyError)) throw error;
-      return new Refusal(messageOf(error), words[0], this.name);
-    });
+    const command = new BytesCommand(words);
+    return (this.redis.sendCommand(command) as Promise<void>).then(
+      () => command.takeReply(),
+      (error: Error) => {
+        if (!(error instanceof ReplyError)) throw error;
+        return new Refusal(messageOf(error), words[0], this.name);
+      },
+    );
   }
 }
