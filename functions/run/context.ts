@@ -38,7 +38,7 @@ export class Mappings {
 export class RunContext {
   /** A task has failed for good, so the others stop at their next checkpoint. */
   failed = false;
-  private readonly journals = new WeakMap<RedisClient, Journal>();
+  private readonly journals = new WeakMap<RedisClient, Promise<Journal>>();
   private readonly registered = new Set<number>();
 
   private constructor(
@@ -70,13 +70,9 @@ export class RunContext {
   }
 
   /** The first use on each client checks that Redis has not gone back, before a new claim could hide it. */
-  async journal(client: RedisClient): Promise<Journal> {
-    let journal = this.journals.get(client);
-    if (!journal) {
-      journal = new Journal(client, await this.session.stateId(), this.run.job);
-      await this.checkWitnesses(journal);
-      this.journals.set(client, journal);
-    }
+  journal(client: RedisClient): Promise<Journal> {
+    const journal = this.journals.get(client) ?? this.openJournal(client);
+    this.journals.set(client, journal);
     return journal;
   }
 
@@ -85,6 +81,17 @@ export class RunContext {
       newEntryId: () => newEntryId(this.run.id, this.run.mapping),
       register: (slots) => this.register(slots),
     });
+  }
+
+  private async openJournal(client: RedisClient): Promise<Journal> {
+    try {
+      const journal = new Journal(client, await this.session.stateId(), this.run.job);
+      await this.checkWitnesses(journal);
+      return journal;
+    } catch (error) {
+      this.journals.delete(client);
+      throw error;
+    }
   }
 
   private async register(slots: number[]): Promise<void> {
