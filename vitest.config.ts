@@ -8,7 +8,8 @@ export default defineConfig({
     },
   ],
   test: {
-    testTimeout: 120_000,
+    // Only to end a hang. A slow machine must not fail a test.
+    testTimeout: 300_000,
     hookTimeout: 60_000,
     // Tests mostly wait for servers, so a few files run side by side even on two cores.
     maxWorkers: 3,

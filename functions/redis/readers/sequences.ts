@@ -53,11 +53,11 @@ export function sequenceReader(sequence: Sequence): Reader {
   return async (client, visits, most) => {
     const piece: Piece = { items: [], skips: [], rest: visits.slice(0, KEYS_PER_STEP) };
     for (let room = BYTES_PER_STEP, short = true; short && room > 0 && piece.rest.length > 0; ) {
-      const wanted = Math.min(Math.max(most - piece.items.length, 1), Math.ceil(room / largest));
-      const size = Math.min(wanted, trusted);
+      const wanted = most - piece.items.length;
+      const size = Math.min(wanted, trusted, Math.ceil(room / largest));
       const { items, skips, rest } = await readRound(sequence, client, piece.rest, size);
       const sizes = items.map(itemBytes);
-      [short, room] = [size < wanted, room - sum(sizes)];
+      [short, room] = [Math.max(size, items.length) < wanted, room - sum(sizes)];
       [trusted, largest] = [size * GROWTH, Math.max(1, ...sizes)];
       piece.items.push(...items);
       piece.skips.push(...skips);
