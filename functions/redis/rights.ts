@@ -34,6 +34,8 @@ const TAKES: Record<string, string[]> = {
   'drain list': ['ltrim'],
   'drain stream': ['xlen', 'xinfo', 'xpending', 'xtrim'],
 };
+/** Without these a reset still works, but takes away the expiry of each field that it sets to 0. */
+export const FOR_FIELD_EXPIRIES = ['hpexpiretime', 'hpexpireat'];
 const ON_JOURNALS = ['hset', 'hget', 'hdel', 'hkeys', 'hstrlen'];
 
 /** A form of each command that passes the ACL check, and then finds nothing or fails on its arguments. */
@@ -64,7 +66,7 @@ export async function missingRights(
     ...(READS[reading] ?? READS[`${reading} ${type}`]),
     ...(TAKES[`${mode} ${type}`] ?? []),
     ...(job.expire ? ['pttl', 'pexpire'] : []),
-    ...(keepsFieldExpiries(job, client.topology.nodes[0].info) ? ['hpexpiretime', 'hpexpireat'] : []),
+    ...(keepsFieldExpiries(job, client.topology.nodes[0].info) ? FOR_FIELD_EXPIRIES : []),
   ];
   // These have no harmless form on a key that may exist, so they are tried on one that does not.
   const keyFor = (command: string): Bytes =>

@@ -4,7 +4,7 @@ import { fieldTargets } from '../../job/check-job';
 import type { Job } from '../../job/job';
 import { keyGlob, Matcher } from '../../job/matcher';
 import type { RedisClient } from '../../redis/client';
-import { missingRights } from '../../redis/rights';
+import { FOR_FIELD_EXPIRIES, missingRights } from '../../redis/rights';
 import { sampleKeys } from '../../redis/sample';
 import { productOf } from '../../redis/server-info';
 import { type Plan, risksOf } from '../../run/plan';
@@ -72,10 +72,11 @@ export async function checkRedis(
   for (const { name, mapping } of plans) {
     const rules = (await missingRights(client, mapping, exampleKey(mapping), keyGlob(mapping.job))).map(toText);
     if (rules.length === 0) continue;
+    const stillRuns = rules.every((rule) => FOR_FIELD_EXPIRIES.includes(rule.slice(1)));
     findings.push({
-      level: 'refused',
+      level: stillRuns ? 'warning' : 'refused',
       subject: name,
-      message: `The Redis user lacks ${rules.join(' ')}.`,
+      message: `The Redis user lacks ${rules.join(' ')}${stillRuns ? ', so a field that is reset loses its expiry' : ''}.`,
       fix: `ACL SETUSER <user> ${rules.join(' ')}`,
     });
   }
