@@ -86,9 +86,13 @@ function surveyLines({ sampled, share, proposals, others }: Survey): Line[] {
 }
 
 function jobFileText({ proposals }: Survey, sqlPath: string): string {
-  const jobs = proposals.map(({ name, job, keys, example }) =>
-    `# ${count(keys, 'key')} in the sample, such as ${example}\n${toYaml({ [name]: job })}`.replace(/^(?=.)/gm, '  '),
-  );
+  const jobs = proposals.map(({ name, job, keys, example, expiring }) => {
+    // The name of such a key may be a token, and this file may well be committed.
+    const remark = expiring
+      ? '. They expire: remove this job if they are sessions or secrets.'
+      : `, such as ${example}`;
+    return `# ${count(keys, 'key')} in the sample${remark}\n${toYaml({ [name]: job })}`.replace(/^(?=.)/gm, '  ');
+  });
   return `# Proposed by \`sluice init\`. The tables are in ${sqlPath}.
 # Redis and PostgreSQL come from REDIS_URL and DATABASE_URL.
 #

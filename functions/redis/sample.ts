@@ -39,6 +39,12 @@ export function typesOf(client: RedisClient, keys: Bytes[]): Promise<string[]> {
   return client.ask(keys.map((key) => ['TYPE', key]));
 }
 
+/** False too if this user may not ask. */
+export async function allExpire(client: RedisClient, keys: Bytes[]): Promise<boolean> {
+  const replies = await client.route(keys.map((key) => ['PTTL', key]));
+  return replies.every((ms) => typeof ms === 'number' && ms !== -1);
+}
+
 /** For each key, some of its names (fields or members) with their values. A string has one, without a name. */
 export async function sampleContents(
   client: RedisClient,

@@ -5,12 +5,16 @@ import { parseDecimal } from '../../job/decimal';
 import type { Job, KeyType } from '../../job/job';
 import { quoteName } from '../../job/table';
 import type { RedisClient } from '../../redis/client';
-import { sampleContents, sampleKeys, typesOf } from '../../redis/sample';
+import { allExpire, sampleContents, sampleKeys, typesOf } from '../../redis/sample';
 import { findShapes, type Shape, templateOf } from './shapes';
 
 const MOST_JOBS = 20;
 const KEYS_LOOKED_INTO = 30;
 const MOST_RECORD_FIELDS = 30;
+const TIME_NAME = /(^|_)(at|on|ts|time|timestamp|date|last|seen|created|updated|modified|expires?)(_|$)/;
+const EPOCH = /^(1[4-9]|2[01])\d{8}(\d{3}|\.\d+)?$/;
+/** As zip codes and phone numbers are written. A column of numbers would change them. */
+const NO_COUNT = /^(\+|-?0\d)/;
 const TYPES = ['string', 'hash', 'zset', 'set', 'list', 'stream'];
 
 export interface Proposal {
@@ -20,6 +24,8 @@ export interface Proposal {
   keys: number;
   example: string;
   createTable: string;
+  /** Every key that was looked into has an expiry, as sessions, locks and caches do. */
+  expiring: boolean;
 }
 
 export interface Survey {
@@ -38,19 +44,25 @@ export async function survey(client: RedisClient, glob: string, most: number): P
   const { keys, share } = await sampleKeys(client, toBytes(glob), most);
   const plain = keys.filter(isPlainText);
   const types = await typesOf(client, plain);
+  // Each type has its turn, so that one list of events is not crowded out by many shapes of string.
   const shapes = [...groupBy(plain.keys(), (at) => types[at])]
     .filter(([type]) => TYPES.includes(type))
     .flatMap(([type, own]) =>
-      findShapes(own.map((at) => toText(plain[at]))).map((shape) => ({ type: type as KeyType, shape })),
+      findShapes(own.map((at) => toText(plain[at]))).map((shape, turn) => ({ type: type as KeyType, shape, turn })),
     )
-    .sort((a, b) => b.shape.names.length - a.shape.names.length)
-    .slice(0, MOST_JOBS);
+    .sort((a, b) => a.turn - b.turn || b.shape.names.length - a.shape.names.length)
+    .slice(0, MOST_JOBS)
+    .sort((a, b) => b.shape.names.length - a.shape.names.length);
   const nameTable = uniqueNames();
   const proposals: Proposal[] = [];
   for (const { type, shape } of shapes) {
-    const contents = await sampleContents(client, type, shape.names.slice(0, KEYS_LOOKED_INTO).map(toBytes));
+    const some = shape.names.slice(0, KEYS_LOOKED_INTO).map(toBytes);
+    const [contents, expiring] = await Promise.all([sampleContents(client, type, some), allExpire(client, some)]);
     const words = shape.pieces.filter((piece) => typeof piece === 'string').join(' ');
-    proposals.push(propose(nameTable(/[a-z]/i.test(words) ? words : `${type}s`), type, shape, contents));
+    proposals.push({
+      ...propose(nameTable(/[a-z]/i.test(words) ? words : `${type}s`), type, shape, contents),
+      expiring,
+    });
   }
   return {
     sampled: keys.length,
@@ -79,7 +91,7 @@ function uniqueNames(): (wish: string) => string {
   };
 }
 
-function propose(table: string, type: KeyType, shape: Shape, contents: Contents): Proposal {
+function propose(table: string, type: KeyType, shape: Shape, contents: Contents): Omit<Proposal, 'expiring'> {
   const nameColumn = uniqueNames();
   const key = templateOf(shape, nameColumn);
   const { settings, identity, values } = contentsOf(type, contents, shape.names.length, nameColumn);
@@ -142,12 +154,16 @@ function contentsOf(
     (keyCount > 1 ? all.length > names.length : names.length <= 8)
   ) {
     const fields = names.map((name) => [name, nameColumn(name)] as const);
-    const typeOf = (field: string): string =>
-      sqlTypeOf(all.filter(([name]) => name === field).map(([, value]) => value));
+    const valuesOf = (field: string): Bytes[] => all.filter(([name]) => name === field).map(([, value]) => value);
+    // A drain would add times up.
+    const targets = fields.map(([field, column]) => [
+      field,
+      TIME_NAME.test(column) && valuesOf(field).every((it) => EPOCH.test(it)) ? { column, merge: 'last' } : column,
+    ]);
     return {
-      settings: { fields: Object.fromEntries(fields) },
+      settings: { fields: Object.fromEntries(targets) },
       identity: [],
-      values: fields.map(([field, column]) => [column, typeOf(field)]),
+      values: fields.map(([field, column]) => [column, sqlTypeOf(valuesOf(field))]),
     };
   }
   const setting = type === 'hash' ? 'field' : 'member';
@@ -167,7 +183,7 @@ function contentsOf(
 /** A few strays among counters do not make them text: a run skips and reports those. */
 function sqlTypeOf(values: Bytes[]): string {
   const numbers = values.filter((value) => parseDecimal(value) !== undefined);
-  if (numbers.length > 0 && numbers.length >= values.length * 0.9) {
+  if (numbers.length > 0 && numbers.length >= values.length * 0.9 && !numbers.some((it) => NO_COUNT.test(it))) {
     return numbers.every((value) => /^-?\d{1,18}$/.test(value)) ? 'bigint' : 'numeric';
   }
   // A sampled value may be cut in the middle of a character.

@@ -17,6 +17,8 @@ export interface Shape {
 
 const DAY = String.raw`(?:19|20)\d\d(?<dash>[-/_.]?)(?:0[1-9]|1[0-2])\k<dash>(?:0[1-9]|[12]\d|3[01])`;
 const HOUR = String.raw`(?:[01]\d|2[0-3])`;
+const NUMBER: Variable = { noun: 'id', sqlType: 'bigint' };
+const TEXT_ID: Variable = { noun: 'id', sqlType: 'text' };
 /** Tried in order. Each stands between characters that are neither letters nor digits. */
 const RECOGNISED: [string, (text: string) => Variable][] = [
   [String.raw`[\da-fA-F]{8}(?:-[\da-fA-F]{4}){3}-[\da-fA-F]{12}`, () => ({ noun: 'id', sqlType: 'uuid' })],
@@ -29,8 +31,8 @@ const RECOGNISED: [string, (text: string) => Variable][] = [
   [String.raw`\d{1,3}(?:\.\d{1,3}){3}`, () => ({ noun: 'ip', sqlType: 'inet' })],
   [String.raw`1[4-9]\d{8}|2[01]\d{8}`, () => ({ noun: 'at', sqlType: 'timestamptz', format: 'epoch' })],
   [String.raw`1[4-9]\d{11}|2[01]\d{11}`, () => ({ noun: 'at', sqlType: 'timestamptz', format: 'epochMs' })],
-  [String.raw`0|[1-9]\d{0,17}`, () => ({ noun: 'id', sqlType: 'bigint' })],
-  [String.raw`\d+|(?=[A-Za-z]*\d)[\dA-Za-z]{16,}`, () => ({ noun: 'id', sqlType: 'text' })],
+  [String.raw`0|[1-9]\d{0,17}`, () => NUMBER],
+  [String.raw`\d+|(?=[A-Za-z]*\d)[\dA-Za-z]{16,}`, () => TEXT_ID],
 ];
 const VARIABLE = new RegExp(
   String.raw`(?<![\p{L}\d])(?:${RECOGNISED.map(([source], at) => `(?<v${at}>${source})`).join('|')})(?![\p{L}\d])`,
@@ -103,23 +105,42 @@ function parse(name: string): Parsed {
 function generalise(group: Parsed[], settled: Segment[], firstIsPrefix: boolean): Shape[] {
   const depth = settled.length;
   if (depth === group[0].segments.length) return [{ pieces: joined(settled), names: group.map(({ name }) => name) }];
-  const kinds = [...groupBy(group, ({ segments }) => JSON.stringify(segments[depth])).values()];
+  const kinds = [...groupBy(group, ({ segments }) => kindOf(segments[depth])).values()];
   const most = depth === 0 && firstIsPrefix ? MOST_WORDS.first : MOST_WORDS.later;
   if (kinds.length <= most && !(depth > 0 && areAlike(kinds, depth)))
-    return kinds.flatMap((own) => generalise(own, [...settled, own[0].segments[depth]], firstIsPrefix));
+    return kinds.flatMap((own) => generalise(own, [...settled, widest(own, depth)], firstIsPrefix));
   // A prefix that many keys share stays one, however many stray keys lie beside it.
   const common =
     depth === 0 && firstIsPrefix ? kinds.filter((own) => own.length >= 10 && own.length * 50 >= group.length) : [];
   const others = kinds.filter((own) => !common.includes(own)).flat();
   return [
-    ...common.flatMap((own) => generalise(own, [own[0].segments[0]], firstIsPrefix)),
+    ...common.flatMap((own) => generalise(own, [widest(own, 0)], firstIsPrefix)),
     ...(others.length > 0 ? generalise(others, [...settled, [ANY_TEXT]], firstIsPrefix) : []),
   ];
 }
 
+/** Numbers are of one kind with the ids that only text can hold: hour 09 belongs with hour 10. */
+function kindOf(segment: Segment): string {
+  return JSON.stringify(segment.map((piece) => (piece === NUMBER ? TEXT_ID : piece)));
+}
+
+/** The segment that fits all these names, which are of one kind. */
+function widest(own: Parsed[], depth: number): Segment {
+  return own[0].segments[depth].map((piece, at) =>
+    piece === NUMBER && own.some(({ segments }) => segments[depth][at] === TEXT_ID) ? TEXT_ID : piece,
+  );
+}
+
 /** Several words that all lead to the same variables, as `read`, `write` and `list` do before an id, are values too. */
 function areAlike(kinds: Parsed[][], depth: number): boolean {
-  const tails = new Set(kinds.flat().map(({ segments }) => JSON.stringify(segments.slice(depth + 1))));
+  const tails = new Set(
+    kinds.flat().map(({ segments }) =>
+      segments
+        .slice(depth + 1)
+        .map(kindOf)
+        .join(),
+    ),
+  );
   const areWords = kinds.every(([{ segments }]) => segments[depth].every((piece) => typeof piece === 'string'));
   return kinds.length >= 3 && areWords && tails.size === 1 && [...tails][0].includes('sqlType');
 }
