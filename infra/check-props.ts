@@ -9,6 +9,14 @@ import type { SluiceProps } from './props';
 /** An inline Map runs no more at once. */
 const MOST_CONCURRENCY = 40;
 const FEWEST_MIB = 256;
+/** From plain JavaScript these may come as numbers or ARNs. Each has a member by which it is known. */
+const OBJECT_PROPS = [
+  ['timeout', 'toMinutes', 'a Duration'],
+  ['stalledAfter', 'toMinutes', 'a Duration'],
+  ['alarmTopic', 'topicArn', 'a topic (ITopic)'],
+  ['encryptionKey', 'keyArn', 'a key (IKey)'],
+  ['vpc', 'vpcId', 'a VPC (IVpc)'],
+] as const;
 
 export function checkProps(props: SluiceProps): Jobs {
   const { concurrency, memorySize, timeout, vpc } = props;
@@ -23,6 +31,10 @@ export function checkProps(props: SluiceProps): Jobs {
   }
   if (memorySize !== undefined && !Token.isUnresolved(memorySize) && memorySize < FEWEST_MIB) {
     wrong('memorySize', `at least ${FEWEST_MIB}`, memorySize);
+  }
+  for (const [name, member, needed] of OBJECT_PROPS) {
+    const value = props[name];
+    if (value && !(member in Object(value))) wrong(name, needed, JSON.stringify(value));
   }
   if (timeout && (timeout.isUnresolved() || timeout.toMilliseconds() < 1000 || timeout.toMilliseconds() > 900_000)) {
     wrong('timeout', 'from 1 second to 15 minutes', timeout.toHumanString());

@@ -181,6 +181,9 @@ test.each([
   [() => ({ jobs: {} }), 'no jobs'],
   [() => ({ concurrency: 41 }), 'not 41'],
   [() => ({ timeout: Duration.hours(1) }), 'not 1 hour'],
+  [() => ({ timeout: 300 }), 'timeout must be a Duration, not 300'],
+  [() => ({ stalledAfter: '1h' }), 'stalledAfter must be a Duration'],
+  [() => ({ alarmTopic: 'arn:aws:sns:us-east-1:111111111111:alarms' }), 'must be a topic'],
   [() => ({ redisUrl: 'redis://:hunter2@host' }), /^(?!.*hunter2).*must be a secret/],
   [() => ({ redisEndpoint: 'redis://:hunter2@host' }), /^(?!.*hunter2).*host:port/],
   [
