@@ -3,10 +3,12 @@
 import { type Bytes, toBuffer } from '../base/bytes';
 import { slices } from '../base/collections';
 import { quoteText, type Sql } from './connection';
-import { POLICY_FAULT, ROW_FAULT } from './errors';
+import { POLICY_FAULT, ROW_FAULT, RUNAWAY } from './errors';
 
 const BLOCK_ROWS = 16;
-const RAISE_UNLESS_ROW_FAULT = `if sqlstate !~ '${ROW_FAULT}' and sqlerrm !~ '${POLICY_FAULT}' then raise; end if;`;
+const RAISE_UNLESS_ROW_FAULT = `if sqlstate !~ '${ROW_FAULT}' and sqlerrm !~ '${POLICY_FAULT}' then raise; end if;
+  get stacked diagnostics context = pg_exception_context;
+  if sqlstate = '${RUNAWAY.code}' and cardinality(string_to_array(own.context, chr(10))) > ${RUNAWAY.contextLines} then raise; end if;`;
 
 /** A row's number, then its values as text. */
 export type InputRow = [number, ...(Bytes | null)[]];
@@ -37,7 +39,7 @@ export async function runCarefully(tx: Sql, statement: RowStatement, rows: Input
     `${statement(input)} into own.found; own.unmatched := own.unmatched || array(select jsonb_array_elements(own.found));`;
   const body = `#variable_conflict use_column
     <<own>> declare
-      block jsonb; single jsonb; found jsonb; detail text; unmatched jsonb[] := '{}'; faults jsonb[] := '{}';
+      block jsonb; single jsonb; found jsonb; detail text; context text; unmatched jsonb[] := '{}'; faults jsonb[] := '{}';
     begin
       for block in select jsonb_array_elements(current_setting('sluice.rows')::jsonb) loop
         begin

@@ -15,21 +15,24 @@ export const ROW_FAULT = '^(?!0[38ABLPZ]|2[568BD]|3[4BDF]|4[02]|5[3578]|5400[2-9
 /** Row security refuses single rows with the code of a missing right. */
 export const POLICY_FAULT = 'violates row-level security';
 
+/** A stack overflow with more lines of context than this comes from functions that call each other, not from a row. */
+export const RUNAWAY = { code: '54001', contextLines: 100 };
+
 /** PostgreSQL refused a statement, and would again. */
 export class StatementError extends SluiceError {
   constructor(
     message: string,
     readonly code: string,
     hint?: string,
+    readonly isRunaway = false,
   ) {
     super(message, { hint });
   }
 }
 
 export function isRowFault(error: unknown): error is StatementError {
-  return (
-    error instanceof StatementError && (new RegExp(ROW_FAULT).test(error.code) || error.message.includes(POLICY_FAULT))
-  );
+  if (!(error instanceof StatementError) || error.isRunaway) return false;
+  return new RegExp(ROW_FAULT).test(error.code) || error.message.includes(POLICY_FAULT);
 }
 
 export function sqlStateOf(error: unknown): string | undefined {
@@ -46,7 +49,10 @@ export function statementError(error: unknown, server: string): SluiceError {
     const hint = code === '25006' ? 'Connect to the primary, with a role that may write.' : undefined;
     return new TransientError('postgres', message, { hint, cause: error, unreachable: code === '25006' });
   }
-  return new StatementError(message, code, 'What was taken from Redis is kept. Mend the cause, and run again.');
+  const { where = '' } = error as { where?: string };
+  const isRunaway = code === RUNAWAY.code && where.split('\n').length > RUNAWAY.contextLines;
+  const hint = 'What was taken from Redis is kept. Mend the cause, and run again.';
+  return new StatementError(message, code, hint, isRunaway);
 }
 
 export function connectError(error: unknown, server: string): SluiceError {
@@ -57,6 +63,11 @@ export function connectError(error: unknown, server: string): SluiceError {
   }
   if (/does not support SSL/.test(reason)) return new SluiceError(message, { hint: 'Turn TLS on there, or off here.' });
   if (isCertificateProblem(reason)) return new SluiceError(message, { hint: CERTIFICATE_HINT, cause: error });
+  if (/client password must be/.test(reason)) {
+    return new AuthError(`PostgreSQL at ${server} asks for a password, and none was given.`, {
+      hint: 'Put it in the PostgreSQL URL, or in PGPASSWORD.',
+    });
+  }
   if (code?.startsWith('28') || /password|SASL|authentication failed/i.test(reason)) {
     return new AuthError(message, { hint: 'Check the user name and password in the PostgreSQL URL.' });
   }

@@ -54,6 +54,7 @@ test('SCRAM with a password full of special characters, on both drivers', async 
       /^(?!.*wrong-pw).*Check the user name and password/,
     );
   }
+  expect(await outcome(w, { url: urlOf(w.postgresPort, w.database, w.database) })).toContain('none was given');
 });
 
 test("Neon's connection strings, as its console prints them, choose its driver", async () => {
