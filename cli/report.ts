@@ -51,8 +51,8 @@ function headline({ job, status, keys, rows, durationMs }: JobSummary): Line {
 
 function details({ job, rows, skips, nearMisses, otherKeys, sample }: JobSummary): Line[] {
   const lines: Line[] = [];
-  if (sample?.length) {
-    const columns = [...new Set(sample.flatMap(Object.keys))];
+  const columns = [...new Set(sample?.flatMap(Object.keys))];
+  if (sample && columns.length > 0) {
     const cell = (value: string | null | undefined): string => (value === undefined ? '' : (value ?? 'NULL'));
     const shorten = (text: string): string => (text.length > 60 ? `${text.slice(0, 57)}...` : text);
     lines.push(...tableLines([columns, ...sample.map((row) => columns.map((column) => shorten(cell(row[column]))))]));

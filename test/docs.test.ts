@@ -23,7 +23,11 @@ test.each(recipes.map((text) => [text.split('\n')[0], text]))('the recipe "%s" g
     blocks(text, language),
   );
   const w = await world(sql);
-  for (const command of commands.trim().split('\n')) await w.redis.call(...command.split(' '));
+  for (const command of commands.trim().split('\n')) {
+    // redis-cli refuses a double quote inside a bare word.
+    expect(command.replace(/'[^']*'/g, '')).not.toContain('"');
+    await w.redis.call(...command.split(' ').map((word) => word.replace(/^'(.*)'$/, '$1')));
+  }
   w.write('sluice.yaml', yaml);
   expect((await w.sluice('run')).code).toBe(0);
   expect(await w.sql(`select * from ${/TABLE (\w+)/.exec(sql)[1]} order by 1, 2`)).toEqual(rows.trim().split('\n'));

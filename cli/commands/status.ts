@@ -52,6 +52,8 @@ function jobLines(report: JobReport): Line[] {
   if (report.lastErrorAt) lines.push(['bad', `  failed ${ago(report.lastErrorAt)}`, `: ${report.lastError}`]);
   if (report.wentBackAt)
     lines.push(['warning', `  Redis was found to have gone back in time ${ago(report.wentBackAt)}`]);
+  for (const { message } of runs[0]?.warnings ?? [])
+    lines.push(['warning', `  run ${runs[0].run} warned`, `: ${message}`]);
   const history = runs.map(({ run, phase, startedAt, finishedAt, keysTaken, rowsWritten, rowsRejected }) => [
     String(run),
     ago(startedAt),

@@ -2,7 +2,7 @@
 import { type Bytes, isText, toBuffer, toText } from '../base/bytes';
 import { isLess, parseDecimal, round, withoutTrailingZeros } from './decimal';
 import { type Column, isNumber, isTime } from './table';
-import { timeCell, timeParser } from './time';
+import { roundTime, timeCell, timeParser } from './time';
 
 export type Cell = Bytes;
 export const NULL: Cell = '\\N';
@@ -41,8 +41,8 @@ export function partEncoder(column: Column, format?: string, timezone?: string):
 }
 
 /** For a value. A number is only checked for being one: whether it fits is known once it is summed. */
-export function valueEncoder(column: Column, format?: string, timezone?: string): Encoder {
-  if (isTime(column)) return cached(timeEncoder(column, format, timezone));
+export function valueEncoder(column: Column, format?: string, timezone?: string, mayRound = false): Encoder {
+  if (isTime(column)) return cached(timeEncoder(column, format, timezone, mayRound));
   if (format !== undefined) {
     // A time bound for a column of text or numbers is checked, and then kept as it was written.
     const [parse, encode] = [timeParser(format, timezone), valueEncoder(column)];
@@ -107,13 +107,18 @@ function booleanCell(text: Bytes): Cell | undefined {
   return /^(false|f|no|n|off|0)$/i.test(text) ? 'false' : undefined;
 }
 
-function timeEncoder(column: Column, format: string | undefined, timezone?: string): Encoder {
+function timeEncoder(
+  column: Column,
+  format: string | undefined,
+  timezone: string | undefined,
+  mayRound: boolean,
+): Encoder {
   const parse = timeParser(format ?? 'iso', timezone);
   return (text) => {
     const time = parse(text);
     // Naming a format asks for a time's date. Without one, dropping the clock would be a cut.
     const cutsClock = column.kind === 'date' && format === undefined && /[T ][0:.,]*[1-9]/.test(text);
-    return time && !cutsClock ? timeCell(time, column) : undefined;
+    return time && !cutsClock ? timeCell(mayRound ? roundTime(time, column) : time, column) : undefined;
   };
 }
 

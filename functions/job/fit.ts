@@ -139,10 +139,13 @@ function checkWritable(mapping: Mapping, table: Table): void {
     const setting = written.get(column.name);
     if (setting === undefined) {
       if (notNull && !fallback && !generated && job.write !== 'update' && !table.hasTriggers) {
+        const braced = [job.keys, job.field, job.member].some((text) => text?.includes(`{${column.name}}`));
         refuse(
           'table',
           `Column "${column.name}" of ${job.table} is required, and the job does not fill it.`,
-          'Give it a default, add it to constants, or use write: update.',
+          braced
+            ? `A placeholder is written <${column.name}>. Braces are literal.`
+            : 'Give it a default, add it to constants, or use write: update.',
         );
       }
       continue;

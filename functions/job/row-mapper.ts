@@ -9,7 +9,7 @@ import { jsonCell, parseJsonObject, valueAt, wholeCell } from './json';
 import type { Mapping } from './mapping';
 import { Matcher, type MatcherServices } from './matcher';
 import { ordered, type Row } from './rows';
-import { isNumber } from './table';
+import { isNumber, isTime } from './table';
 
 /** An item that gives no row. */
 export interface Unmapped {
@@ -17,6 +17,7 @@ export interface Unmapped {
   /** Known unless the field or member itself is at fault. */
   identity?: string;
   column?: string;
+  hint?: string;
 }
 
 export function isRow(result: Row | Unmapped): result is Row {
@@ -35,7 +36,8 @@ export class RowMapper {
   ) {
     this.keys = Matcher.forKeys(mapping, services);
     this.elements = Matcher.forElements(mapping, services);
-    this.encoders = mapping.values.map((column) => valueEncoder(column, column.format, mapping.job.timezone));
+    const { timezone, round } = mapping.job;
+    this.encoders = mapping.values.map((column) => valueEncoder(column, column.format, timezone, round));
     this.hasLast = mapping.values.some(({ merge }) => merge === 'last');
   }
 
@@ -101,8 +103,19 @@ export class RowMapper {
 
   private unfit(text: Bytes, at: number): Unmapped {
     const column = this.mapping.values[at];
+    if (isTime(column) && isText(text))
+      return { miss: 'wrong-value', column: column.name, hint: this.timeHint(text, at) };
     if (!isNumber(column)) return { miss: isText(text) ? 'wrong-value' : 'not-text', column: column.name };
     return { miss: text.length > LIMITS.numberDigits ? 'too-large' : 'not-a-number', column: column.name };
+  }
+
+  private timeHint(text: Bytes, at: number): string {
+    const column = this.mapping.values[at];
+    const fitsRounded = valueEncoder(column, column.format, this.mapping.job.timezone, true)(text) !== undefined;
+    if (fitsRounded) return 'Its seconds have too many decimals. Set round: true.';
+    return column.format === undefined
+      ? 'It must be ISO 8601, unless its field has a format, such as epoch or epochMs.'
+      : `Its format is ${column.format}.`;
   }
 
   private order(cells: Cell[], order: string): void {

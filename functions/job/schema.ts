@@ -57,10 +57,13 @@ export type Jobs = ReadonlyMap<string, Job>;
 /** Checks all that can be checked without a server. */
 export function parseJobs(input: unknown): Jobs {
   if (typeof input !== 'object' || input === null || Array.isArray(input) || Object.keys(input).length === 0) {
-    throw new JobError('There are no jobs.', {
-      hint: 'Under "jobs", give each job a name and its settings.',
-      path: ['jobs'],
-    });
+    throw new JobError(
+      Array.isArray(input) && input.length > 0 ? 'jobs must be a mapping, not a list.' : 'There are no jobs.',
+      {
+        hint: 'Under "jobs", give each job a name and its settings.',
+        path: ['jobs'],
+      },
+    );
   }
   return new Map(Object.entries(input).map(([name, job]) => [name, parseJob(name, job)]));
 }

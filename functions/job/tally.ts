@@ -25,13 +25,26 @@ export interface Tally {
   /** Reasons to doubt that every key was seen. */
   doubts: number;
   shards: number;
+  /** List items, stream entries and JSON strings that had none of the job's fields. */
+  blank: number;
   skips: Partial<Record<SkipReason, Sample>>;
   nearMisses: Sample;
   /** A few keys that are there, when the job matched none. */
   otherKeys: string[];
 }
 
-const COUNTS = ['matched', 'taken', 'moved', 'staged', 'written', 'rejected', 'pruned', 'doubts', 'shards'] as const;
+const COUNTS = [
+  'matched',
+  'taken',
+  'moved',
+  'staged',
+  'written',
+  'rejected',
+  'pruned',
+  'doubts',
+  'shards',
+  'blank',
+] as const;
 
 export function emptyTally(): Tally {
   const counts = Object.fromEntries(COUNTS.map((name) => [name, 0])) as Record<(typeof COUNTS)[number], number>;

@@ -1,5 +1,6 @@
 import { DateTime, FixedOffsetZone, IANAZone, type Zone } from 'luxon';
 import { type Bytes, toBytes } from '../base/bytes';
+import { round } from './decimal';
 import type { Bucket } from './job';
 import type { Column } from './table';
 import { isTimeToken, TIME_UNITS, timePieces, timeRegex } from './time-format';
@@ -63,6 +64,12 @@ function fromPattern(text: Bytes, pattern: string, timezone?: string): Time | un
   }
   const whole = DateTime.fromObject(units, options(timezone));
   return units.hour !== undefined && units.hour !== whole.hour ? undefined : { whole, fraction: '' };
+}
+
+export function roundTime({ whole, fraction }: Time, { scale = 6, kind }: Column): Time {
+  if (kind === 'date' || fraction.length <= scale) return { whole, fraction };
+  const [carry, digits = ''] = round(`0.${fraction}`, scale).split('.');
+  return { whole: carry === '1' ? whole.plus({ seconds: 1 }) : whole, fraction: digits };
 }
 
 /** The time as `column` takes it, in a form that sorts as text. Undefined if the column would round it. */

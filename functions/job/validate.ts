@@ -4,6 +4,9 @@ import { parseDuration } from '../base/duration';
 import { JobError, type SettingPath } from '../base/errors';
 import { didYouMean } from '../base/words';
 
+/** The spelling alone would suggest a word that does something else: `upsert` for `insert`. */
+const SYNONYMS = new Map(Object.entries({ insert: 'append', merge: 'upsert', move: 'drain', sum: 'add' }));
+
 const expecting = (what: string): { error: string } => ({ error: what });
 
 /** Values from `${NAME}` are always text, and YAML reads `2026` as a number: each kind takes the other's form. */
@@ -84,8 +87,13 @@ export function validate<T extends z.ZodMiniType>(schema: T, input: unknown, pla
     throw new JobError(`${name} is missing.`, { hint: `Set it to ${issue.message}.`, path });
   }
   const found = place.secret || typeof issue.input === 'object' ? '' : `, not ${JSON.stringify(issue.input)}`;
-  const hint = issue.code === 'invalid_value' ? didYouMean(String(issue.input), issue.values.map(String)) : undefined;
+  const hint = issue.code === 'invalid_value' ? nearestWord(String(issue.input), issue.values.map(String)) : undefined;
   throw new JobError(`${name} must be ${issue.message}${found}.`, { hint, path });
+}
+
+function nearestWord(given: string, words: string[]): string | undefined {
+  const meant = SYNONYMS.get(given);
+  return didYouMean(meant && words.includes(meant) ? meant : given, words);
 }
 
 /** Of a union's branches, follows the one that had the right type. */

@@ -118,5 +118,5 @@ async function nearestTable(sql: Sql, name: string): Promise<string> {
   );
   return nearest?.startsWith('Did')
     ? `${nearest} If not, create it first.`
-    : 'Create it first. `sluice init` proposes CREATE TABLE statements.';
+    : 'Create it first. For a job file, `sluice init` proposes CREATE TABLE statements.';
 }

@@ -3,13 +3,16 @@ import { SluiceError } from '../base/errors';
 import { MAPPING_VERSION, type Mapping } from '../job/mapping';
 import type { Sql } from './connection';
 
-export async function saveJob(sql: Sql, name: string, id: string, mapping: Mapping): Promise<void> {
-  await sql.state(
-    `with mapping as (insert into sluice.mappings values ($2, $3) on conflict do nothing)
-     insert into sluice.jobs as j (name, mapping) values ($1, $2)
-     on conflict (name) do update set mapping = $2 where j.mapping <> $2`,
+/** Gives the id of the mapping that the job had until now. */
+export async function saveJob(sql: Sql, name: string, id: string, mapping: Mapping): Promise<string | undefined> {
+  const [earlier] = await sql.state<{ mapping: string }>(
+    `with mapping as (insert into sluice.mappings values ($2, $3) on conflict do nothing),
+       job as (insert into sluice.jobs as j (name, mapping) values ($1, $2)
+         on conflict (name) do update set mapping = $2 where j.mapping <> $2)
+     select mapping from sluice.jobs where name = $1`,
     [name, id, JSON.stringify(mapping)],
   );
+  return earlier?.mapping;
 }
 
 export async function readMapping(sql: Sql, id: string): Promise<Mapping | undefined> {

@@ -1,4 +1,5 @@
-// Reads the documented views.
+// What `status` shows, mostly from the documented views.
+import type { Problem } from '../base/errors';
 import type { Sql } from './connection';
 import type { Database } from './database';
 import type { Phase } from './runs';
@@ -23,6 +24,7 @@ export interface PastRun {
   keysTaken: number;
   rowsWritten: number;
   rowsRejected: number;
+  warnings: Problem[];
 }
 
 export interface TaskReport {
@@ -51,7 +53,8 @@ export function jobStates(db: Database, except: string[] = []): Promise<JobState
 export function lastRuns(sql: Sql, job: string, limit: number): Promise<PastRun[]> {
   return sql.state(
     `select run::float8, phase, to_json(started_at) as "startedAt", to_json(finished_at) as "finishedAt",
-       keys_taken::float8 as "keysTaken", rows_written::float8 as "rowsWritten", rows_rejected::float8 as "rowsRejected"
+       keys_taken::float8 as "keysTaken", rows_written::float8 as "rowsWritten", rows_rejected::float8 as "rowsRejected",
+       (select warnings from sluice.runs where id = h.run)
      from sluice.run_history h where job = $1 order by h.run desc limit $2`,
     [job, limit],
   );

@@ -109,6 +109,12 @@ export class Target {
     return Object.fromEntries(this.columns.flatMap(({ name }, at) => (all[at] === ABSENT ? [] : [[name, shown[at]]])));
   }
 
+  /** Why the row would be rejected, as far as can be told without writing it. */
+  whyUnfit(row: Row): string | undefined {
+    const line = this.lineOf(row);
+    return typeof line === 'string' ? undefined : line.reason;
+  }
+
   /** The parts and values in COPY's form, or why PostgreSQL would bend one of them without a word. */
   private lineOf({ identity, values }: Row): string | Unfit {
     if (identity.length > this.shortestLength) {

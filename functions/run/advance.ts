@@ -101,7 +101,7 @@ async function strandedEntries({ session, run }: RunContext): Promise<number | u
 async function seal(
   tx: Transaction,
   run: Run,
-  { moved }: Tally,
+  { moved, blank }: Tally,
   noted: Partial<Tally>,
   unswept: number | undefined,
 ): Promise<void> {
@@ -114,6 +114,13 @@ async function seal(
     await changeRun(tx, run.id, { warning });
   }
   if (noted.otherKeys?.length) await recordSweep(tx, run.id, addTallies(noted));
+  if (blank > 0) {
+    const warning = {
+      message: `${count(blank, 'item')} had none of the job's fields.`,
+      hint: 'Check the names under fields. A dry run shows which it does not find.',
+    };
+    await changeRun(tx, run.id, { warning });
+  }
   if (moved > 0) {
     const warning = {
       message: `${count(moved, 'key')} in migrating slots stayed in Redis.`,

@@ -1,5 +1,6 @@
 // What one stage transaction stores.
 import { type Bytes, show } from '../base/bytes';
+import { ABSENT } from '../job/cells';
 import { type Item, itemBytes, type RawItem, SKIP_REASONS } from '../job/items';
 import type { Mapping } from '../job/mapping';
 import { type Chunk, eventChunk, Partitioner } from '../job/partitions';
@@ -27,6 +28,8 @@ export class Batch {
   readonly seen: Record<Sighting, string[]> = { row: [], key: [] };
   /** Items taken or copied. */
   taken = 0;
+  /** Those of them that had none of the job's fields. */
+  blank = 0;
   private summed = 0;
   private otherBytes = 0;
   private readonly events: Chunk[] = [];
@@ -84,6 +87,7 @@ export class Batch {
   addRows(mappingId: string, mapping: Mapping, rows: Row[], claimNumber = 0): void {
     if (rows.length === 0) return;
     this.taken += rows.length;
+    if (mapping.job.fields) this.blank += rows.filter(({ values }) => values.every((it) => it === ABSENT)).length;
     if (mapping.events) {
       const chunk = eventChunk(rows, mappingId, claimNumber);
       this.events.push(chunk);
@@ -138,7 +142,11 @@ export function rejectedItem(payload: Bytes): RawItem {
   return { key, element, value };
 }
 
-export function reasonOf({ miss, column }: { miss: Unmapped['miss'] | 'excluded'; column?: string }): string {
+export function reasonOf({
+  miss,
+  column,
+  hint,
+}: Omit<Unmapped, 'miss'> & { miss: Unmapped['miss'] | 'excluded' }): string {
   const fact = miss in SKIP_REASONS ? SKIP_REASONS[miss as keyof typeof SKIP_REASONS] : 'it does not match the job';
-  return `Cannot be mapped${column ? ` to column "${column}"` : ''}: ${fact}.`;
+  return `Cannot be mapped${column ? ` to column "${column}"` : ''}: ${fact}.${hint ? ` ${hint}` : ''}`;
 }

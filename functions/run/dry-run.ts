@@ -5,6 +5,8 @@ import { emptyTally } from '../job/tally';
 import { Target } from '../postgres/target';
 import type { RedisClient } from '../redis/client';
 import { browse } from './browse';
+import { LikelyMistakes } from './likely-mistakes';
+import { comingModeChange } from './mode-change';
 import { type Plan, risksOf } from './plan';
 import type { Session } from './session';
 import { otherKeys } from './shards';
@@ -18,29 +20,37 @@ export function dryRun(session: Session, plan: Plan): Promise<JobSummary> {
   return session.persist(() => session.redis.use('read', (client) => sample(session, client, plan)));
 }
 
-async function sample(session: Session, client: RedisClient, { name, job, mapping, table }: Plan): Promise<JobSummary> {
+async function sample(session: Session, client: RedisClient, plan: Plan): Promise<JobSummary> {
+  const { name, job, mapping } = plan;
   const [tally, start] = [emptyTally(), performance.now()];
   const hasRoom = (): boolean =>
     tally.taken < MOST_ITEMS && performance.now() - start < MOST_MS && !session.deadline.due;
   const identities = new Set<string>();
   const kept: Row[] = [];
+  const mistakes = new LikelyMistakes(mapping);
   let whole = true;
 
-  for await (const { rows, done } of browse(session, client, mapping, tally)) {
-    tally.taken += rows.length;
-    for (const row of rows.filter((it) => !isSkippedZero(it, mapping))) {
+  for await (const looked of browse(session, client, mapping, tally)) {
+    tally.taken += looked.rows.length;
+    mistakes.see(looked);
+    for (const row of looked.rows.filter((it) => !isSkippedZero(it, mapping))) {
       if (identities.size < SAMPLE_ROWS) identities.add(row.identity);
       if (mapping.events ? kept.length < SAMPLE_ROWS : identities.has(row.identity)) kept.push(row);
     }
-    whole = done;
+    whole = looked.done;
     if (!hasRoom()) break;
   }
 
   if (tally.matched === 0) tally.otherKeys = await otherKeys(client, job);
-  const target = new Target({ mapping, table }, new Date().toISOString());
+  const target = new Target(plan, new Date().toISOString());
   const rows = mapping.events ? kept : total(kept, mapping.values);
   const warnings = job.mode === 'copy' ? [] : risksOf(client);
   if (!whole)
     warnings.push({ message: `The dry run stopped after ${count(tally.taken, 'value')}, so sums may be partial.` });
+  warnings.push(...mistakes.warnings(tally));
+  const unfit = rows.map((row) => target.whyUnfit(row)).find(Boolean);
+  if (unfit) warnings.push({ message: `A run would reject one of these rows: ${unfit}` });
+  // A role that may only look at the table can still make a dry run.
+  warnings.push(...(await comingModeChange(session, plan).catch(() => [])));
   return { ...jobSummary(name, 'dry-run', tally), warnings, sample: rows.map((row) => target.show(row)) };
 }

@@ -12,6 +12,7 @@ import { changeRun, findOpenRun, insertRun, type Run } from '../postgres/runs';
 import type { RedisClient } from '../redis/client';
 import { countKeys } from '../redis/pages';
 import { riskyEviction } from '../redis/server-info';
+import { modeChange } from './mode-change';
 import type { Session } from './session';
 
 const MOST_PARTITION_BITS = 10;
@@ -82,7 +83,7 @@ export async function openRun(session: Session, plan: Plan, options: RunOptions)
   const fewestBits = ['members', 'list', 'stream'].includes(mapping.reading) ? COLLECTION_PARTITION_BITS : 0;
   const neededBits = Math.ceil(Math.log2(keys / session.tuning.publishRows));
   return db.transaction({ lock: { job: name, mode: 'alone' } }, async (tx) => {
-    await saveJob(tx, name, plan.mappingId, mapping);
+    const earlierId = await saveJob(tx, name, plan.mappingId, mapping);
     const isNewTick = options.scheduledTime === undefined || (await recordTick(tx, name, options.scheduledTime));
     const opened = await findOpenRun(tx, name);
     if (opened) return options.force ? changeRun(tx, opened.id, { force: true }) : opened;
@@ -93,7 +94,7 @@ export async function openRun(session: Session, plan: Plan, options: RunOptions)
       bits: Math.min(Math.max(neededBits, fewestBits), MOST_PARTITION_BITS),
       shards: options.shards ?? job.shards ?? null,
       force: options.force ?? false,
-      warnings,
+      warnings: [...warnings, ...(await modeChange(tx, earlierId, plan))],
     });
   });
 }

@@ -42,6 +42,7 @@ export async function stage(context: RunContext, batch: Batch, fence: Fence, hol
   const chunks = batch.chunks();
   const added = addTallies({
     taken: batch.taken,
+    blank: batch.blank,
     staged: sum(chunks.map(({ rows }) => rows)),
     rejected: batch.rejects.length,
   });

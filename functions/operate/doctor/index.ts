@@ -2,6 +2,7 @@
 import { quoteName } from '../../job/table';
 import { integerUse, serverFacts } from '../../postgres/health';
 import { grantSql, readState, SCHEMA_VERSION } from '../../postgres/migrate';
+import { comingModeChange } from '../../run/mode-change';
 import { type NamedJob, type Plan, planJob } from '../../run/plan';
 import type { Session } from '../../run/session';
 import { SUMMARY_VERSION } from '../../run/summary';
@@ -98,6 +99,9 @@ async function checkPostgres(session: Session, jobs: JobsByName): Promise<Findin
 async function checkTable(session: Session, plan: Plan): Promise<Finding[]> {
   const { name: subject, job, table } = plan;
   const findings: Finding[] = [{ level: 'ok', subject, message: `It fits table ${job.table}.` }];
+  // Without a right on the state schema, there is a finding about that.
+  for (const { message, hint } of await comingModeChange(session, plan).catch(() => []))
+    findings.push({ level: 'warning', subject, message, fix: hint });
   try {
     for (const { column, used } of await integerUse(session.db, plan)) {
       if (used < NEAR_OVERFLOW) continue;

@@ -1,0 +1,35 @@
+// A job that turns from copying to taking, or back, gives the numbers in its table another meaning.
+import type { Problem } from '../base/errors';
+import type { Mapping } from '../job/mapping';
+import type { Sql } from '../postgres/connection';
+import { lastMappingId, readMapping } from '../postgres/jobs';
+import { readState } from '../postgres/migrate';
+import type { Plan } from './plan';
+import type { Session } from './session';
+
+/** For a job that last ran with the mapping `earlierId`. */
+export async function modeChange(sql: Sql, earlierId: string | undefined, plan: Plan): Promise<Problem[]> {
+  const earlier = earlierId && earlierId !== plan.mappingId ? await readMapping(sql, earlierId) : undefined;
+  return earlier ? warningsOf(earlier, plan.mapping) : [];
+}
+
+/** What the next run would say. It changes nothing, and needs no state schema. */
+export async function comingModeChange({ db }: Session, plan: Plan): Promise<Problem[]> {
+  const installed = await readState(db, db.around.schema);
+  return installed ? modeChange(db, await lastMappingId(db, plan.name), plan) : [];
+}
+
+function warningsOf({ job: was }: Mapping, { job, values, events }: Mapping): Problem[] {
+  const adds = values.some(({ merge }) => merge === 'add');
+  if (was.table !== job.table || (was.mode === 'copy') === (job.mode === 'copy')) return [];
+  const change = `The mode was ${was.mode} and is now ${job.mode}`;
+  if (was.mode === 'copy' && (adds || events)) {
+    const hint = 'To count it once, empty the table before the first run in the new mode.';
+    return [{ message: `${change}, so what was copied into ${job.table} is added to it again.`, hint }];
+  }
+  if (job.mode === 'copy' && adds && job.write !== 'append') {
+    const hint = 'To keep the totals, copy into another table.';
+    return [{ message: `${change}, so what Redis holds overwrites the totals in ${job.table}.`, hint }];
+  }
+  return [];
+}
