@@ -70,17 +70,10 @@ test.each([
   }
 });
 
-test.each([
-  [
-    'a list with a large item here and there',
-    { keys: 'big', type: 'list', mode: 'copy', write: 'append', value: 'id' },
-    (at) => ['RPUSH', 'big', at % 100 ? at : 'x'.repeat(100_000)],
-  ],
-  ['small hashes', { type: 'hash', value: undefined, fields: { n: 'n' } }, (at) => ['HSET', `c:${at}`, 'n', 1]],
-])('a step takes a whole page of %s', async (_, settings, command) => {
-  const w = await world('create table t (id text, n bigint)');
-  await w.fill(3000, command);
-  await inPieces(w, { ...COUNTER_JOB, write: 'append', ...settings }, {}, 8);
+test('a step takes a whole page of a list that has a large item here and there', async () => {
+  const w = await world('create table t (v text)');
+  await w.fill(3000, (at) => ['RPUSH', 'big', at % 100 ? at : 'x'.repeat(100_000)]);
+  await inPieces(w, { keys: 'big', type: 'list', mode: 'copy', table: 't', write: 'append', value: 'v' }, {}, 8);
   expect(await w.sql('select count(*) from t')).toEqual(['3000']);
 });
 

@@ -1,5 +1,4 @@
 import type { Bytes } from '../../base/bytes';
-import { slices } from '../../base/collections';
 import { LIMITS } from '../../base/limits';
 import type { Item, Skip } from '../../job/items';
 import type { KeyType } from '../../job/job';
@@ -8,7 +7,7 @@ import { innerProgress } from '../pages';
 import { askEach, KEYS_PER_STEP, type Reader, shortestScore, type Visit, withinBudget } from './reader';
 
 /** Each is a command in flight. With more, the garbage collector's threads keep a nearby Redis off its core. */
-const RECORDS_AT_ONCE = 256;
+const RECORDS_PER_STEP = 256;
 
 export const COLLECTIONS: Partial<Record<KeyType, { size: string; scan?: string; all: (key: Bytes) => Words }>> = {
   hash: { size: 'HLEN', scan: 'HSCAN', all: (key) => ['HGETALL', key] },
@@ -39,15 +38,13 @@ export function memberReader(type: KeyType, glob: Bytes): Reader {
 /** An item for each hash, with those of `fields` that it has. */
 export function recordReader(fields: Bytes[]): Reader {
   return async (client, visits, size) => {
-    const step = Math.ceil(size / fields.length);
+    const step = Math.min(Math.ceil(size / fields.length), RECORDS_PER_STEP);
     const [items, skips, empty]: [Item[], Skip[], Visit[]] = [[], [], []];
     const command = (key: Bytes): Words => ['HMGET', key, ...fields];
-    for (const some of slices(visits.slice(0, step), RECORDS_AT_ONCE)) {
-      for (const [visit, values] of await askEach<(Bytes | null)[]>(client, some, skips, command)) {
-        const value = values.flatMap((text, at) => (text === null ? [] : [fields[at], text]));
-        if (value.length > 0) items.push({ key: visit.key, element: '', value });
-        else empty.push(visit);
-      }
+    for (const [visit, values] of await askEach<(Bytes | null)[]>(client, visits.slice(0, step), skips, command)) {
+      const value = values.flatMap((text, at) => (text === null ? [] : [fields[at], text]));
+      if (value.length > 0) items.push({ key: visit.key, element: '', value });
+      else empty.push(visit);
     }
     // A hash without these fields gives no row, but prune must know that it is there.
     for (const [{ key }, size] of await askEach<number>(client, empty, skips, (name) => ['HLEN', name])) {
