@@ -7,6 +7,7 @@ import type { World } from '../test/support/world';
 import { inSeconds, jobOf, KEYS, percentile, prepare, timeWorkload, WORKLOADS } from './rig';
 
 const PER_KEY = WORKLOADS['per-key'];
+const GROWTH_ROUNDS = 3;
 
 export function deployJob(world: World, job: object): ReturnType<typeof deploy> {
   return deploy(lambdaNode(), { redis: world.redis.url, database: world.databaseUrl }, () => ({
@@ -16,11 +17,19 @@ export function deployJob(world: World, job: object): ReturnType<typeof deploy> 
 }
 
 export async function growth(world: World): Promise<void> {
-  for (const keys of [KEYS, 10 * KEYS]) {
-    await prepare(world, PER_KEY, keys);
-    const aws = await deployJob(world, jobOf(PER_KEY));
-    const seconds = await timeWorkload(world, PER_KEY, () => aws.execute({}), keys).finally(aws.stop);
-    console.log(`${keys} keys through one worker: ${inSeconds(seconds)}, peak ${Math.round(aws.worker.peakMiB)} MiB`);
+  const sizes = [KEYS, 10 * KEYS].map((keys) => ({ keys, times: [] as number[], peakMiB: 0 }));
+  // In turn, because the machine's speed drifts by more than the ratio may.
+  for (let round = 0; round < GROWTH_ROUNDS; round++) {
+    for (const size of sizes) {
+      await prepare(world, PER_KEY, size.keys);
+      const aws = await deployJob(world, jobOf(PER_KEY));
+      size.times.push(await timeWorkload(world, PER_KEY, () => aws.execute({}), size.keys).finally(aws.stop));
+      size.peakMiB = Math.max(size.peakMiB, Math.round(aws.worker.peakMiB));
+    }
+  }
+  for (const { keys, times, peakMiB } of sizes) {
+    const [median, all] = [inSeconds(percentile(times, 0.5)), times.map(inSeconds).join(', ')];
+    console.log(`${keys} keys through one worker: ${median} (${all}), peak ${peakMiB} MiB`);
   }
 }
 
