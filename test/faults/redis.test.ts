@@ -185,5 +185,5 @@ test('an eviction policy that can take a journal is warned of', async () => {
   await w.redis.call('CONFIG', 'SET', 'maxmemory-policy', 'allkeys-lfu');
   await w.redis.call('CONFIG', 'SET', 'maxmemory', '1gb');
   expect((await w.run(COUNTER_JOB)).warnings[0].message).toContain('allkeys-lfu');
-  expect((await w.run({ ...COUNTER_JOB, mode: 'copy' })).warnings).toEqual([]);
+  expect((await w.run({ ...COUNTER_JOB, mode: 'copy' }, { name: 'mirror' })).warnings).toEqual([]);
 });
