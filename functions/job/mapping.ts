@@ -79,6 +79,11 @@ export function keepsMarks({ job, events }: Mapping): boolean {
   return events && job.mode === 'copy';
 }
 
+/** Whether those marks outlast the run, so that what they have passed is never read again. */
+export function followsStream(mapping: Mapping): boolean {
+  return keepsMarks(mapping) && mapping.reading === 'stream';
+}
+
 /** Whether rows staged by `earlier` mean the same, cell by cell, to `later`, which may have more constants. */
 export function sameLayout(earlier: Mapping, later: Mapping): boolean {
   const layout = ({ job, reading, events, keyColumns, elementColumns, values }: Mapping): string =>

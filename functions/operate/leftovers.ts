@@ -1,7 +1,7 @@
 // What jobs that were renamed or removed have left behind.
 import type { Problem } from '../base/errors';
 import { count } from '../base/words';
-import { lastMappingId, readMapping } from '../postgres/jobs';
+import { lastMapping } from '../postgres/jobs';
 import { jobStates, taskReports } from '../postgres/status';
 import type { NamedJob } from '../run/plan';
 import type { Session } from '../run/session';
@@ -32,7 +32,6 @@ export async function findLeftovers(session: Session, stateId: string, currentJo
 
 /** A job as it was when it last ran. */
 export async function formerJob(session: Session, name: string): Promise<NamedJob | undefined> {
-  const id = await lastMappingId(session.db, name);
-  const mapping = id && (await readMapping(session.db, id));
+  const mapping = await lastMapping(session.db, name);
   return mapping ? { name, job: mapping.job } : undefined;
 }

@@ -5,7 +5,7 @@ import type { Mapping } from '../job/mapping';
 import { isRow, RowMapper } from '../job/row-mapper';
 import { decodeRows, isSkippedZero, partitionHasher, type Row } from '../job/rows';
 import type { Transaction } from '../postgres/connection';
-import { lastMappingId, readMapping } from '../postgres/jobs';
+import { lastMapping } from '../postgres/jobs';
 import {
   countRejects,
   deleteRejects,
@@ -163,7 +163,7 @@ class Retry {
   /** A run finds the rejects that it supersedes by their identity, which an edit of the job may have changed. */
   private async wouldBeSuperseded(tx: Transaction, reject: StoredReject): Promise<boolean> {
     const stored = (await this.mappings.find(reject.mapping))?.mapping;
-    const latest = await readMapping(tx, (await lastMappingId(tx, reject.job)) ?? '');
+    const latest = await lastMapping(tx, reject.job);
     return !stored || !latest || namesRowsAlike(stored, latest);
   }
 

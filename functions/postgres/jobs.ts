@@ -24,8 +24,9 @@ export async function readMapping(sql: Sql, id: string): Promise<Mapping | undef
 }
 
 /** The mapping with which a job last ran. */
-export async function lastMappingId(sql: Sql, name: string): Promise<string | undefined> {
-  return (await sql.state<{ mapping: string }>('select mapping from sluice.jobs where name = $1', [name]))[0]?.mapping;
+export async function lastMapping(sql: Sql, name: string): Promise<Mapping | undefined> {
+  const [job] = await sql.state<{ mapping: string }>('select mapping from sluice.jobs where name = $1', [name]);
+  return job && readMapping(sql, job.mapping);
 }
 
 /** False if this tick, or a later one, has been here before. */

@@ -1,6 +1,6 @@
 // Moves a run on whenever all its tasks are done: plan, sweep, seal, publish, close.
 import { count } from '../base/words';
-import { keepsMarks } from '../job/mapping';
+import { followsStream } from '../job/mapping';
 import { KINDS, partitionName } from '../job/partitions';
 import { addTallies, type Tally } from '../job/tally';
 import type { Transaction } from '../postgres/connection';
@@ -133,8 +133,7 @@ async function seal(
 async function nextPhase(tx: Transaction, context: RunContext, run: Run, tally: Tally): Promise<[Phase, NewTask[]]> {
   const { mapping, session } = context;
   // Part of a copy would give wrong sums. A stream's marks have moved, though, so its events must land.
-  const resumable = keepsMarks(mapping) && mapping.reading === 'stream';
-  if (run.cutShort && mapping.job.mode === 'copy' && !resumable) return ['abandoned', []];
+  if (run.cutShort && mapping.job.mode === 'copy' && !followsStream(mapping)) return ['abandoned', []];
 
   const bits = Math.min(
     Math.max(Math.ceil(Math.log2(tally.staged / session.tuning.publishRows)), 0),

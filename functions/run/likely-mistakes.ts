@@ -2,7 +2,7 @@
 import type { Problem } from '../base/errors';
 import { count } from '../base/words';
 import { ABSENT } from '../job/cells';
-import { keepsMarks, type Mapping } from '../job/mapping';
+import { followsStream, type Mapping } from '../job/mapping';
 import type { Tally } from '../job/tally';
 import type { Looked } from './look';
 import { usesScan } from './shards';
@@ -52,9 +52,8 @@ export class LikelyMistakes {
 
   private rejectedItems(): Problem | undefined {
     const { job, reading } = this.mapping;
-    const passes = reading === 'stream' && keepsMarks(this.mapping);
     const takes = (reading === 'list' || reading === 'stream') && job.mode === 'drain';
-    if (this.unmapped === 0 || !(passes || takes)) return undefined;
+    if (this.unmapped === 0 || !(takes || followsStream(this.mapping))) return undefined;
     return { message: `A run would not skip ${count(this.unmapped, 'item')} of those, but keep each as a reject.` };
   }
 }

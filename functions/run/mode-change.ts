@@ -2,7 +2,7 @@
 import type { Problem } from '../base/errors';
 import type { Mapping } from '../job/mapping';
 import type { Sql } from '../postgres/connection';
-import { lastMappingId, readMapping } from '../postgres/jobs';
+import { lastMapping, readMapping } from '../postgres/jobs';
 import { readState } from '../postgres/migrate';
 import type { Plan } from './plan';
 import type { Session } from './session';
@@ -15,8 +15,8 @@ export async function modeChange(sql: Sql, earlierId: string | undefined, plan: 
 
 /** What the next run would say. It changes nothing, and needs no state schema. */
 export async function comingModeChange({ db }: Session, plan: Plan): Promise<Problem[]> {
-  const installed = await readState(db, db.around.schema);
-  return installed ? modeChange(db, await lastMappingId(db, plan.name), plan) : [];
+  const earlier = (await readState(db, db.around.schema)) && (await lastMapping(db, plan.name));
+  return earlier ? warningsOf(earlier, plan.mapping) : [];
 }
 
 function warningsOf({ job: was }: Mapping, { job, values, events }: Mapping): Problem[] {

@@ -1,7 +1,7 @@
 // One bounded step of a shard: from the keys in its queue into its batch.
 import { toBytes } from '../base/bytes';
 import { parseDuration } from '../base/duration';
-import { keepsMarks } from '../job/mapping';
+import { followsStream, keepsMarks } from '../job/mapping';
 import type { Tally } from '../job/tally';
 import { readMarks } from '../postgres/marks';
 import type { Claimed } from '../redis/claims';
@@ -36,7 +36,7 @@ export function copying(context: RunContext, client: RedisClient, size: number):
         batch.marks.set(key.name, { from, to: element });
       }
     }
-    if (marked && mapping.reading === 'stream') {
+    if (followsStream(mapping)) {
       // The mark moves past these for good, so a skip would lose them.
       for (const [item, why] of unmapped)
         batch.rejectItem(run.mapping, { ...item, key: item.key.name }, why.miss, reasonOf(why));
