@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { COUNTER_JOB, COUNTER_TABLE, SMALL, world } from '../support';
-import { createDatabase, query, urlOf } from '../support/postgres';
+import { query, urlOf } from '../support/postgres';
 import { Victim } from './victim';
 
 /** Leaves a run open, with rows staged and an entry in the journal. */
@@ -95,7 +95,7 @@ test('a renamed job is told of what the old one left in the journal', async () =
 test("two databases on one Redis, and a clone with a new id, leave each other's entries alone", async () => {
   const w = await crashed();
   const entries = await w.redis.call('HKEYS', w.journal);
-  const other = urlOf(w.postgresPort, await createDatabase(w.postgresPort));
+  const other = urlOf(w.postgresPort, await w.databases.take());
   await query(other, COUNTER_TABLE);
   await w.run({ ...COUNTER_JOB, keys: 'none:<id>' }, { postgres: { url: other } });
   await query(other, `create database ${w.database}_clone template ${w.database}`);

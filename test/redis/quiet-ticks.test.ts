@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { Victim } from '../faults/victim';
 import { COUNTER_JOB, COUNTER_TABLE, world } from '../support';
 import { Cluster } from '../support/cluster';
-import { createDatabase, query, urlOf } from '../support/postgres';
+import { query, urlOf } from '../support/postgres';
 import { TcpProxy } from '../support/proxy';
 import { startServerlessProxy } from '../support/serverless-proxy';
 import { runAll, statusesOf } from '../support/together';
@@ -96,7 +96,7 @@ test('an edited job, a restarted Redis, a copy and another database each take th
   await w.redis.restart();
   expect([(await tick(10, edited)).woke, (await tick(15, edited)).woke]).toEqual([true, false]);
 
-  const url = urlOf(w.postgresPort, await createDatabase(w.postgresPort));
+  const url = urlOf(w.postgresPort, await w.databases.take());
   await query(url, COUNTER_TABLE);
   expect((await tick(20, edited, { postgres: { url } })).run).toBe(1);
   expect((await tick(25, edited)).woke).toBe(false);

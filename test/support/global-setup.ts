@@ -1,5 +1,6 @@
 import { goOffline } from './offline';
 import { PostgresServer } from './postgres';
+import { makeFolder } from './processes';
 import { findTool, lambdaNode } from './tools';
 
 export default async function setup({ provide }) {
@@ -8,6 +9,7 @@ export default async function setup({ provide }) {
   findTool('redis-server');
   findTool('pgbouncer');
   lambdaNode();
+  process.env.TEST_CODE_CACHE = makeFolder();
   const postgres = await PostgresServer.start();
   provide('postgresPort', postgres.port);
   return () => postgres.stop();

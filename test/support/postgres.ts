@@ -1,6 +1,5 @@
 // A real PostgreSQL on loopback.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
 import { cpSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import pg from 'pg';
@@ -83,14 +82,6 @@ export function urlOf(port: number, database = 'postgres', credentials = `postgr
   return `postgres://${credentials}@127.0.0.1:${port}/${database}`;
 }
 
-export async function createDatabase(port: number): Promise<string> {
-  const name = `test_${randomBytes(6).toString('hex')}`;
-  const create = (how: string): Promise<string[]> => query(urlOf(port), `create database ${name} ${how}`);
-  // PostgreSQL 14 always copies files, and does not know the word.
-  await create('strategy file_copy').catch(() => create(''));
-  return name;
-}
-
 export async function connect(url: string): Promise<pg.Client> {
   const client = new pg.Client({ connectionString: url, types: { getTypeParser: () => String } as never });
   client.on('error', () => {});
@@ -120,7 +111,7 @@ export class Queries {
     try {
       const rows = await rowsOf(client, text);
       // New defaults reach only new connections.
-      if (!/alter (database|role)/i.test(text)) await this.keep(client);
+      if (!/alter (database|role)(?! \w+ rename)/i.test(text)) await this.keep(client);
       return rows;
     } finally {
       if (this.idle?.client !== client) await client.end();

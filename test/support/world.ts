@@ -9,14 +9,22 @@ import { createLog } from '../../functions/base/log';
 import { parseJob } from '../../functions/job/schema';
 import { runJobs } from '../../functions/operate/run-jobs';
 import { Session } from '../../functions/run/session';
+import { Databases } from './databases';
 import { startNeonBridge } from './neon-bridge';
-import { createDatabase, Queries, query, urlOf } from './postgres';
+import { Queries, urlOf } from './postgres';
 import { makeFolder, removeFolder, start } from './processes';
 import { fill, RedisServer, type Store } from './redis';
 import { ROOT } from './tools';
 
 /** Small enough that a few thousand keys take many pages, batches and transactions. Redis always counts as near. */
 export const SMALL = { leaseMs: 1200, pageSize: 50, waitPerKeyMs: 1000, batchItems: 100, publishRows: 200 };
+
+/** For the suite, and not for benchmarks. The command sets the last flag itself, which would make V8 refuse the cache. */
+const QUICK_START = [
+  `--require=${join(ROOT, 'test/support/code-cache.cjs')}`,
+  '--min-semi-space-size=16',
+  ...(process.versions.node.startsWith('20.') ? ['--interrupt-budget=1000000'] : []),
+];
 
 export class World<S extends Store = RedisServer> {
   readonly folder = makeFolder();
@@ -29,20 +37,23 @@ export class World<S extends Store = RedisServer> {
     readonly redis: S,
     readonly postgresPort: number,
     readonly database: string,
+    readonly databases: Databases,
   ) {
     this.databaseUrl = urlOf(postgresPort, database);
-    this.queries = this.own(new Queries(this.databaseUrl));
+    this.queries = new Queries(this.databaseUrl);
   }
 
   static async create<S extends Store = RedisServer>(
     postgresPort: number,
     driver = 'pg',
     redis?: S,
+    databases = new Databases(postgresPort),
   ): Promise<World<S>> {
     const world = new World(
       redis ?? ((await RedisServer.start()) as unknown as S),
       postgresPort,
-      await createDatabase(postgresPort),
+      await databases.take(),
+      databases,
     );
     world.own(world.redis);
     if (driver === 'neon') world.driver = { driver, webSocketProxy: world.own(await startNeonBridge()).url };
@@ -111,9 +122,8 @@ export class World<S extends Store = RedisServer> {
     // Node would take longer to read these certificates than to start, and no server of a test needs them.
     const { NODE_EXTRA_CA_CERTS: _, ...inherited } = process.env;
     const own = { ...inherited, REDIS_URL: this.redis.url, DATABASE_URL: this.databaseUrl, ...env };
-    const started = this.own(
-      start(process.execPath, [join(root, 'dist/sluice.cjs'), ...args], { cwd: this.folder, env: own, stdio: 'pipe' }),
-    );
+    const words = [...(process.env.TEST_CODE_CACHE ? QUICK_START : []), join(root, 'dist/sluice.cjs'), ...args];
+    const started = this.own(start(process.execPath, words, { cwd: this.folder, env: own, stdio: 'pipe' }));
     let stdout = '';
     started.child.stdout?.on('data', (data) => {
       stdout += data;
@@ -134,6 +144,6 @@ export class World<S extends Store = RedisServer> {
   async stop(): Promise<void> {
     for (const thing of this.owned.reverse()) await thing.stop();
     removeFolder(this.folder);
-    await query(urlOf(this.postgresPort), `drop database ${this.database} with (force)`).catch(() => {});
+    await this.databases.giveBack(this.database, this.queries);
   }
 }
