@@ -6,7 +6,7 @@ import { JobError } from '../../functions/base/errors';
 import { readTextFile } from '../../functions/base/text-file';
 import { Connection } from '../../functions/postgres/client/connection';
 import { StatementError } from '../../functions/postgres/client/errors';
-import type { Session } from '../../functions/run/session';
+import type { PostgresSession } from '../../functions/run/session';
 
 const TOKEN =
   /--.*|\/\*|[eE]'(?:\\[\s\S]|''|[^'\\])*'|'[^']*'|"[^"]*"|(\$(?:[\p{L}_][\p{L}\d_]*)?\$)[\s\S]*?\1|[\p{L}_][\p{L}\d_$]*|\S/gu;
@@ -26,7 +26,7 @@ export function readStatements(path: string): Statement[] {
 }
 
 /** On one connection, so that a file's own BEGIN and SET hold. */
-export async function runStatements(session: Session, statements: Statement[]): Promise<void> {
+export async function runStatements(session: PostgresSession, statements: Statement[]): Promise<void> {
   const connection = await session.retrying(() => Connection.open(session.db.around));
   try {
     for (const { place, text } of statements) {

@@ -7,9 +7,9 @@ import { lastMapping } from '../postgres/state/jobs';
 import { jobStates, taskReports } from '../postgres/state/status';
 import type { NamedJob } from '../run/plan';
 import { visibleEntries } from '../run/scan/journals/waiting-entries';
-import type { Session } from '../run/session';
+import type { Servers } from '../run/session';
 
-export async function findLeftovers(session: Session, stateId: string, currentJobs: string[]): Promise<Problem[]> {
+export async function findLeftovers(session: Servers, stateId: string, currentJobs: string[]): Promise<Problem[]> {
   const problems: Problem[] = [];
   for (const { job, openRun, rowsStaged, rejects } of await jobStates(session.db, currentJobs)) {
     // It may belong to another job file, and be at work right now.

@@ -9,7 +9,7 @@ import {
   listRejects,
   type RejectFilter,
 } from '../postgres/state/rejects';
-import type { Session } from '../run/session';
+import type { PostgresSession, Session } from '../run/session';
 import { SUMMARY_VERSION } from '../run/summary';
 import { type RetryReport, type RetryRequest, retryRejects } from './retry-rejects';
 import { type JobsByName, selectJobs } from './select-jobs';
@@ -26,7 +26,7 @@ export interface DropRequest extends RejectFilter {
 }
 
 export async function list(
-  session: Session,
+  session: PostgresSession,
   jobs: JobsByName,
   request: ListRequest,
 ): Promise<{ version: number; total: number; rejects: ListedReject[] }> {
@@ -46,7 +46,7 @@ export async function retry(
 }
 
 export async function drop(
-  session: Session,
+  session: PostgresSession,
   jobs: JobsByName,
   request: DropRequest,
 ): Promise<{ version: number; dropped: number }> {
@@ -58,7 +58,7 @@ export async function drop(
 }
 
 async function choose(
-  session: Session,
+  session: PostgresSession,
   jobs: JobsByName,
   { jobs: names = [], ids }: RejectFilter,
 ): Promise<{ filter: RejectFilter; total: number; lastId: number }> {

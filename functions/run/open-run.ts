@@ -26,7 +26,11 @@ export interface RunOptions {
 }
 
 /** Undefined for a tick that has had its run. */
-export async function openRun(session: Session, plan: Plan, options: RunOptions): Promise<Run | undefined> {
+export async function openRun(
+  session: Pick<Session, 'db' | 'redis' | 'tuning'>,
+  plan: Plan,
+  options: RunOptions,
+): Promise<Run | undefined> {
   const { name, job, mapping } = plan;
   const { db } = session;
   const open = await findOpenRun(db, name);

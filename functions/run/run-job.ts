@@ -140,7 +140,7 @@ class JobRunner {
 
   private async finish(context: RunContext, stopScanning: boolean): Promise<JobStatus> {
     const { session, options, company } = this;
-    if (options.leaveIfLive && (await this.isLive(context))) return 'running';
+    if (options.leaveIfLive && (await this.isLive(context.run.id))) return 'running';
     if (stopScanning && context.run.phase === 'scan') await session.retrying(() => cutShort(context));
     for (let tried = false; ; tried = true) {
       if (tried && session.deadline.due) {
@@ -159,7 +159,7 @@ class JobRunner {
       const work = async (): Promise<boolean> =>
         !(tried && session.deadline.due) && workOnTasks(context, unfinished.length, company.jobs);
       if (await (scanning ? work() : company.takingTurns(work))) continue;
-      if (options.leaveIfLive && (await this.isLive(context))) return 'running';
+      if (options.leaveIfLive && (await this.isLive(context.run.id))) return 'running';
       await session.retrying(() => session.endStalled());
       await session.deadline.sleep(POLL_MS);
     }
@@ -173,10 +173,10 @@ class JobRunner {
   }
 
   /** A lease says nothing by itself, since its holder may be dead. So this waits until one is renewed, or all lapse. */
-  private async isLive({ run }: RunContext): Promise<boolean> {
+  private async isLive(run: number): Promise<boolean> {
     const { session } = this;
     for (let first: number | undefined; !session.deadline.due; await session.deadline.sleep(POLL_MS)) {
-      this.tasks = await session.retrying(() => readTasks(session.db, run.id));
+      this.tasks = await session.retrying(() => readTasks(session.db, run));
       const touched = this.tasks.filter(({ leased }) => leased).map(({ touchedAt }) => touchedAt);
       if (touched.length === 0) return false;
       first ??= Math.max(...touched);

@@ -47,6 +47,10 @@ export class OutOfTime extends Error {}
 
 /** For work that needs no Redis. */
 export type PostgresSession = Pick<Session, 'db' | 'retrying'>;
+/** For work that only asks the servers, and leaves trying again to its caller. */
+export type Servers = Pick<Session, 'db' | 'redis'>;
+/** For reading through a client that the caller holds, outside any run. */
+export type BrowsingSession = Pick<Session, 'matching' | 'tuning'>;
 
 export class Session {
   readonly tuning: Tuning;

@@ -7,7 +7,7 @@ import { grantSql, readState, SCHEMA_VERSION } from '../../postgres/state/migrat
 import { integerUse, serverFacts } from '../../postgres/table/health';
 import { comingWarnings } from '../../run/job-warnings';
 import type { Plan } from '../../run/plan';
-import type { Session } from '../../run/session';
+import type { Servers } from '../../run/session';
 import { findLeftovers } from '../leftovers';
 import type { JobsByName } from '../select-jobs';
 import { checkPostgresEncryption } from './encryption';
@@ -17,7 +17,7 @@ import { checkNeonCost } from './neon-cost';
 const OLDEST_POSTGRES = 14;
 const NEAR_OVERFLOW = 0.5;
 
-export async function checkPostgres(session: Session, jobs: JobsByName): Promise<Finding[]> {
+export async function checkPostgres(session: Servers, jobs: JobsByName): Promise<Finding[]> {
   const { db } = session;
   const { schema, driver } = db.around;
   const found = about('postgres');

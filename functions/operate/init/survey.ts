@@ -9,7 +9,7 @@ import { listTables, namesInUse } from '../../postgres/table/list-tables';
 import type { RedisClient } from '../../redis/client/client';
 import { emptyDatabase } from '../../redis/scan/empty-database';
 import { sampleKeys } from '../../redis/scan/sample';
-import type { Session } from '../../run/session';
+import type { PostgresSession, Session } from '../../run/session';
 import { cachedTable } from './existing-tables';
 import { type Family, findFamilies, lookInto, takeInTurns } from './families';
 import { purposeOf } from './purposes';
@@ -85,7 +85,7 @@ async function readRedis(client: RedisClient, { match, sample, all }: SurveyOpti
   return { sampled: keys.length, share, families, binary, seen, warnings: emptyDatabase(client) };
 }
 
-async function readCatalog(session: Session): Promise<Catalog> {
+async function readCatalog(session: PostgresSession): Promise<Catalog> {
   try {
     const { db } = session;
     const { schema, driver } = db.around;

@@ -24,7 +24,7 @@ import { findUniqueIndex } from '../../postgres/table/unique-index';
 import type { RedisClient } from '../../redis/client/client';
 import { emptyTally } from '../../rows/tally';
 import { browse } from '../../run/scan/browse';
-import type { Session } from '../../run/session';
+import type { BrowsingSession } from '../../run/session';
 
 const ANOTHER_JOB = 'Load from a table that holds what the keys do, with a copy job of its own.';
 
@@ -127,7 +127,7 @@ function checkColumns({ job, reading, values, events }: Mapping): void {
 }
 
 /** Only Redis can tell whether `a.b` is a hash field of that name, or a path into the JSON of field `a`. */
-export async function checkPaths(session: Session, client: RedisClient, mapping: Mapping): Promise<void> {
+export async function checkPaths(session: BrowsingSession, client: RedisClient, mapping: Mapping): Promise<void> {
   const holders = sourceOf(mapping).fields.flatMap(({ name, holdsJson }) => (holdsJson ? [name] : []));
   if (holders.length === 0) return;
   for await (const { items } of browse(session, client, mapping, emptyTally())) {

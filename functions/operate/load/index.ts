@@ -75,7 +75,7 @@ export async function loadTable(session: Session, { name, job }: NamedJob, reque
 }
 
 async function writeAll(
-  session: Session,
+  session: Pick<Session, 'db' | 'matching'>,
   client: RedisClient,
   fit: Fit,
   request: LoadRequest,

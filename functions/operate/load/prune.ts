@@ -10,11 +10,11 @@ import type { RedisClient } from '../../redis/client/client';
 import { Writer } from '../../redis/load/writer';
 import { emptyTally, note, type Tally } from '../../rows/tally';
 import { browse } from '../../run/scan/browse';
-import type { Session } from '../../run/session';
+import type { BrowsingSession, Session } from '../../run/session';
 
 /** Only what a run would copy is a candidate. What it would skip is not the table's to judge. */
 export async function prune(
-  session: Session,
+  session: BrowsingSession & Pick<Session, 'db'>,
   client: RedisClient,
   fit: Fit,
   onlyCount: boolean,

@@ -6,6 +6,7 @@ import type { Problem } from '../../base/reports';
 import { count, thousands } from '../../base/words';
 import { rowScope } from '../../job/settings';
 import { type Mapping, mappingId } from '../../mapping/mapping';
+import type { Sql } from '../../postgres/client/connection';
 import { deleteEarlierRows, rejectGroups } from '../../postgres/state/rejects';
 import { changeRun, readRun } from '../../postgres/state/runs';
 import { saveProgress, type Task } from '../../postgres/state/tasks';
@@ -13,6 +14,7 @@ import { Mirror } from '../../postgres/table/mirror';
 import { addTallies, tableTally } from '../../rows/tally';
 import type { RunContext, TaskOutcome } from '../context';
 import { Rollback } from '../rollback';
+import type { StoredMappings } from '../stored-mappings';
 
 const SLOW_PAGE_MS = 1000;
 
@@ -39,7 +41,7 @@ export async function pruneTable(context: RunContext, task: Task<PruneSpec, Prun
   const now = await tables.destinations.current();
   const unchanged = !(now instanceof JobError) && now.some((fit) => mappingId(fit.mapping) === id);
   const mirror = unchanged ? new Mirror(destination) : undefined;
-  const outdated = await earlierMappings(context, mapping);
+  const outdated = await earlierMappings(session.db, context.mappings, run.job, mapping);
   // After failures, smaller pages: deleting may be slow, as it is through a foreign key without an index.
   const size = new AdaptiveSize(Math.ceil(session.tuning.publishRows / 2), task.attempts - 1, SLOW_PAGE_MS);
   let state: PruneCheckpoint | undefined = task.checkpoint ?? { pass: 'count', after: null, rows: 0, unseen: 0 };
@@ -92,10 +94,10 @@ export async function pruneTable(context: RunContext, task: Task<PruneSpec, Prun
 }
 
 /** The mappings under which this job has rejects for the rows that it now prunes. */
-async function earlierMappings({ session, run, mappings }: RunContext, mapping: Mapping): Promise<string[]> {
+async function earlierMappings(sql: Sql, mappings: StoredMappings, job: string, mapping: Mapping): Promise<string[]> {
   const ids: string[] = [];
-  for (const group of await rejectGroups(session.db)) {
-    const stored = group.job === run.job ? (await mappings.find(group.mapping))?.tables[0].mapping : undefined;
+  for (const group of await rejectGroups(sql)) {
+    const stored = group.job === job ? (await mappings.find(group.mapping))?.tables[0].mapping : undefined;
     if (stored?.job.mode === 'copy' && rowScope(stored.job) === rowScope(mapping.job)) ids.push(group.mapping);
   }
   return ids;

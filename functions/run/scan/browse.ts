@@ -5,14 +5,14 @@ import type { RedisClient } from '../../redis/client/client';
 import type { Pager } from '../../redis/scan/pages';
 import { readerFor } from '../../redis/types';
 import type { Tally } from '../../rows/tally';
-import type { Session } from '../session';
+import type { BrowsingSession } from '../session';
 import { type MappedItems, mapItems, noteUnmapped } from './match-keys';
 import { ShardPosition } from './shard-position';
 import { cutShards, keyspacesOf, pagerFor } from './shards';
 
 /** All that a job sees in Redis, a step at a time, outside any run. It takes nothing and stores nothing. */
 export async function* browse(
-  session: Session,
+  session: BrowsingSession,
   client: RedisClient,
   mapping: JobMapping,
   tally: Tally,

@@ -4,7 +4,7 @@ import { allFinished, inBackground } from '../../base/collections';
 import { findOpenRun } from '../../postgres/state/runs';
 import type { Plan } from '../plan';
 import type { Company, RunJobOptions, RunJobResult } from '../run-job';
-import type { Session } from '../session';
+import type { PostgresSession, Session } from '../session';
 import { type JobStatus, jobSummary } from '../summary';
 import { findJobOrder } from './job-order';
 import { SharedScans } from './shared-scans';
@@ -62,7 +62,7 @@ export async function runTogether<P extends Plan>(session: Session, plans: P[], 
 }
 
 /** Under a time limit, a job that was paused must not wait behind another for ever. */
-async function unfinishedFirst<P extends Plan>(session: Session, plans: P[]): Promise<P[]> {
+async function unfinishedFirst<P extends Plan>(session: PostgresSession, plans: P[]): Promise<P[]> {
   const open = await session.retrying(() => Promise.all(plans.map(({ name }) => findOpenRun(session.db, name))));
   return [...plans.filter((_, at) => open[at]), ...plans.filter((_, at) => !open[at])];
 }

@@ -5,7 +5,7 @@ import type { Sql } from '../../../postgres/client/connection';
 import { type JobJournals, jobJournals, LOOKS_PER_RUN } from '../../../postgres/state/journals';
 import { Journal } from '../../../redis/claim/journal';
 import type { RedisClient } from '../../../redis/client/client';
-import type { Session } from '../../session';
+import type { Servers } from '../../session';
 import { hasSurplus, journalsBehind } from './witnesses';
 
 /** All that is needed to check a job's journals without PostgreSQL. Plain data, so that Redis can hold it. */
@@ -26,7 +26,7 @@ export async function journalsAtRest(client: RedisClient, job: string, mark: Jou
   return behind.length === 0 && entries === 0;
 }
 
-export async function waitingEntries(session: Session, stateId: string, job: string): Promise<number> {
+export async function waitingEntries(session: Servers, stateId: string, job: string): Promise<number> {
   const mark = await markJournals(session.db, stateId, job);
   if (mark.live.length === 0) return 0;
   return session.redis.use('write', (client) => countEntries(new Journal(client, stateId, job), mark));
@@ -38,7 +38,7 @@ async function countEntries(journal: Journal, { live, anyRetired }: JournalMark)
 }
 
 /** Undefined if that cannot be told just now, and 0 for a user who may not see journals. */
-export function visibleEntries(session: Session, stateId: string, job: string): Promise<number | undefined> {
+export function visibleEntries(session: Servers, stateId: string, job: string): Promise<number | undefined> {
   return waitingEntries(session, stateId, job).catch((error) => {
     if (error instanceof SluiceError) return error instanceof TransientError ? undefined : 0;
     throw error;

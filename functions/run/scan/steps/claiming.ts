@@ -8,10 +8,9 @@ import type { RedisClient } from '../../../redis/client/client';
 import type { Handler } from '../../../redis/types/handler';
 import type { Visit } from '../../../redis/types/reader';
 import type { Tally } from '../../../rows/tally';
-import type { RunContext } from '../../context';
 import type { Batch } from '../batch';
 import { mapItems, noteSkips, noteUnmapped } from '../match-keys';
-import { fewWarnings, type ScanStep } from './step';
+import { fewWarnings, type ScanStep, type StepContext } from './step';
 
 /** A group that is at work is always a little behind. */
 const USUAL_LAG_MS = 60_000;
@@ -23,7 +22,7 @@ interface Claimer {
   keySet?: KeySet;
 }
 
-export function claiming(context: RunContext, { client, handler, claims, keySet }: Claimer, size: number): ScanStep {
+export function claiming(context: StepContext, { client, handler, claims, keySet }: Claimer, size: number): ScanStep {
   const { mapper } = context;
   const { read, claim } = handler;
   if (!claim) throw new Error(`A job that reads ${context.source.reading} can only copy.`);

@@ -5,12 +5,11 @@ import { followsStream, keepsMarks } from '../../../mapping/source';
 import { expireKeys } from '../../../redis/claim/expire';
 import type { RedisClient } from '../../../redis/client/client';
 import type { Reader } from '../../../redis/types/reader';
-import type { RunContext } from '../../context';
 import { mapItems, noteSkips, noteUnmapped } from '../match-keys';
 import { Marks } from './marks';
-import type { ScanStep } from './step';
+import type { ScanStep, StepContext } from './step';
 
-export function copying(context: RunContext, client: RedisClient, read: Reader, size: number): ScanStep {
+export function copying(context: StepContext, client: RedisClient, read: Reader, size: number): ScanStep {
   const { mapper, source } = context;
   const { expire, expireOnlyLonger } = source.job;
   const marks = keepsMarks(source) ? new Marks(context, client) : undefined;

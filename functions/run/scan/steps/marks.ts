@@ -20,7 +20,7 @@ import { isBefore, landmarkOf, StreamInspector } from '../../../redis/types/stre
 import type { RunContext } from '../../context';
 import type { Batch } from '../batch';
 import { markScope } from '../stage';
-import { fewWarnings } from './step';
+import { fewWarnings, type StepContext } from './step';
 import { reconcile } from './stream-history';
 
 export class Marks {
@@ -30,7 +30,7 @@ export class Marks {
   private readonly warn: ReturnType<typeof fewWarnings>;
 
   constructor(
-    private readonly context: RunContext,
+    private readonly context: StepContext,
     private readonly client: RedisClient,
   ) {
     this.inspector = new StreamInspector(client);

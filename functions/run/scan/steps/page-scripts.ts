@@ -12,9 +12,8 @@ import { scriptScopeOf } from '../../../redis/client/scripts';
 import { type Scanner, type Shard, sendScan } from '../../../redis/scan/pages';
 import type { Visit } from '../../../redis/types/reader';
 import type { Tally } from '../../../rows/tally';
-import type { RunContext } from '../../context';
 import type { Batch } from '../batch';
-import type { ScanStep } from './step';
+import type { ScanStep, StepContext } from './step';
 
 /** A shard with fewer pages has nothing to gain. One that has had so many can tell whether its keys are mostly prevalidated. */
 const FEWEST_PAGES = 4;
@@ -33,7 +32,7 @@ interface Pages {
 }
 
 /** `plain` gets the keys that a script leaves. */
-export async function withPageScripts(plain: ScanStep, context: RunContext, pages: Pages): Promise<ScanStep> {
+export async function withPageScripts(plain: ScanStep, context: StepContext, pages: Pages): Promise<ScanStep> {
   const { source, current, session } = context;
   const { client, shard, claims } = pages;
   // A range means a server that is recognised and has passed the probe.
@@ -55,7 +54,7 @@ class PageScripts implements ScanStep {
 
   constructor(
     private readonly plain: ScanStep,
-    private readonly context: RunContext,
+    private readonly context: StepContext,
     private readonly pages: Pages,
   ) {}
 
