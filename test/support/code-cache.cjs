@@ -3,6 +3,7 @@
 const { existsSync, readFileSync, renameSync, statSync, writeFileSync } = require('node:fs');
 const Module = require('node:module');
 const { dirname, join } = require('node:path');
+const v8 = require('node:v8');
 const { Script } = require('node:vm');
 
 const [, command, subcommand] = process.argv;
@@ -21,7 +22,11 @@ Module.prototype._compile = function (source, filename, ...rest) {
   if (filename !== command) return compile.call(this, source, filename, ...rest);
   const cachedData = existsSync(cache) ? readFileSync(cache) : undefined;
   const script = new Script(Module.wrap(source.replace(/^#!/, '//')), { filename, cachedData });
-  if (!cachedData) process.on('exit', (code) => code === 0 && keep(script));
+  if (!cachedData) {
+    // V8 takes a cache only under the flags that it was made with, so the start that makes it keeps the first ones.
+    v8.setFlagsFromString = () => {};
+    process.on('exit', (code) => code === 0 && keep(script));
+  }
   const args = [this.exports, Module.createRequire(filename), this, filename, dirname(filename)];
   return script.runInThisContext().apply(this.exports, args);
 };

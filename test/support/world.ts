@@ -19,12 +19,8 @@ import { ROOT } from './tools';
 /** Small enough that a few thousand keys take many pages, batches and transactions. Redis always counts as near. */
 export const SMALL = { leaseMs: 1200, pageSize: 50, waitPerKeyMs: 1000, batchItems: 100, publishRows: 200 };
 
-/** For the suite, and not for benchmarks. The command sets the last flag itself, which would make V8 refuse the cache. */
-const QUICK_START = [
-  `--require=${join(ROOT, 'test/support/code-cache.cjs')}`,
-  '--min-semi-space-size=16',
-  ...(process.versions.node.startsWith('20.') ? ['--interrupt-budget=1000000'] : []),
-];
+/** For the suite, and not for benchmarks. A V8 flag here would make Node compile its own modules at every start. */
+const QUICK_START = [`--require=${join(ROOT, 'test/support/code-cache.cjs')}`];
 
 export class World<S extends Store = RedisServer> {
   readonly folder = makeFolder();
