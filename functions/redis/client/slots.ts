@@ -17,6 +17,13 @@ export function slotOf(key: Bytes): number {
   return crc % SLOT_COUNT;
 }
 
+/** Both ends of a range count. This runs whenever the topology is read, and `flatMap` is many times slower. */
+export function slotsIn(ranges: readonly number[][]): number[] {
+  const slots: number[] = [];
+  for (const [from, to] of ranges) for (let slot = from; slot <= to; slot++) slots.push(slot);
+  return slots;
+}
+
 const tags = new Map<number, string>();
 let tried = 0;
 

@@ -7,6 +7,7 @@ import { type Address, addressName, type Login, type RedisTarget, splitAddress }
 import { accepted, type Connection } from './connection';
 import { Refusal } from './errors';
 import { onlineReplicas, readFirstInfo, readInfo, runIdOf, type ServerInfo } from './server-info';
+import { slotsIn } from './slots';
 
 export interface RedisNode {
   connection: Connection;
@@ -187,7 +188,7 @@ async function readMember(connection: Connection, own: SlotRange[], replicas: Ad
     node: {
       connection,
       info,
-      slots: bounds.flatMap(([from, to]) => Array.from({ length: to - from + 1 }, (_, at) => from + at)),
+      slots: slotsIn(bounds),
       leaving: moves.map(([, slot]) => Number(slot)),
       replicas: replicasOf(info, replicas),
       process: processOf(connection, info),
