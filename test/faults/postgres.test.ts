@@ -33,7 +33,11 @@ test.each([
   ['is down', (_, victim) => Object.assign(victim.postgres, { refusing: true }).cut(), async () => {}],
   [
     'is read-only',
-    (w) => w.sql(`alter database ${w.database} set default_transaction_read_only = on; ${dropConnections}`),
+    async (w) => {
+      // The new default is committed first, or a connection that came back at once could still write.
+      await w.sql(`alter database ${w.database} set default_transaction_read_only = on`);
+      await w.sql(dropConnections);
+    },
     (w) => w.sql(`begin read write; alter database ${w.database} reset default_transaction_read_only; commit`),
   ],
   [
