@@ -6,6 +6,7 @@ import { promisify } from 'node:util';
 import { build } from 'esbuild';
 import { expect, test } from 'vitest';
 import { COUNTER_JOB, COUNTER_TABLE, until, world } from '../support';
+import { compile } from '../support/compile';
 import { freePort, makeFolder, removeFolder, start } from '../support/processes';
 import { UNVALIDATED } from '../support/synth';
 import { ROOT } from '../support/tools';
@@ -145,7 +146,7 @@ test.each(Object.keys(SOURCES))(
 
     // Before the peers are there: the library's types need nothing else.
     for (const name of ['user.mts', 'user.cts']) w.write(name, USER);
-    await sh(w.folder, join(ROOT, 'node_modules/.bin/tsc'), '--strict', '--module', 'nodenext', 'user.mts', 'user.cts');
+    expect(compile(w.folder, ['user.mts', 'user.cts'])).toEqual([]);
     for (const name of ['user.mjs', 'user.cjs']) {
       await w.redis.call('INCR', 'c:a');
       expect(await node(w, name)).toBe('1 SluiceError\n');
@@ -156,10 +157,7 @@ test.each(Object.keys(SOURCES))(
     for (const peer of ['aws-cdk-lib', 'constructs', '@types'])
       symlinkSync(join(ROOT, 'node_modules', peer), join(w.folder, 'node_modules', peer));
     for (const name of ['app.mts', 'app.cts']) writeFileSync(join(w.folder, name), APP);
-    const options = ['--strict', '--module', 'nodenext', '--target', 'es2022', '--types', 'node'];
-    // Both have the same declarations, and checking those of aws-cdk-lib takes long.
-    if (from !== 'npm pack') options.push('--skipLibCheck');
-    await sh(w.folder, join(ROOT, 'node_modules/.bin/tsc'), ...options, 'app.mts', 'app.cts');
+    expect(compile(w.folder, ['app.mts', 'app.cts'], { target: 'es2022', types: ['node'] })).toEqual([]);
     for (const name of ['app.mjs', 'app.cjs']) expect(await sh(w.folder, process.execPath, name)).toBe('2\n');
   },
 );
