@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { LIMITS } from '../../functions/base/limits';
-import { COUNTER_JOB, COUNTER_TABLE, SMALL, world } from '../support';
+import { COUNTER_JOB, COUNTER_TABLE, SMALL, until, world } from '../support';
 
 test.each(['drain', 'copy'])('%s skips a key or a number that is over its limit', async (mode) => {
   const w = await world('create table t (id text, n numeric)');
@@ -111,4 +111,17 @@ test('one bad row in a hundred costs no round trips of its own', async () => {
   const { code, output, json } = await w.sluice('run --json', { env: { SLUICE_LOG: 'postgres:trace' } });
   expect([code, json().jobs[0].rows]).toEqual([3, { written: 19_800, rejected: 200, pruned: 0, dropped: 0 }]);
   expect(output.match(/trace postgres/g).length).toBeLessThan(200);
+});
+
+test('bad rows in a first load do not make PostgreSQL read the growing table for each attempt', async () => {
+  const w = await world('create table t (id int primary key check (id % 100 <> 0), n bigint)');
+  await w.fill(20_000, (at) => ['SET', `c:${at}`, at + 1]);
+  expect((await w.run(COUNTER_JOB)).rows).toMatchObject({ written: 19_800, rejected: 200 });
+  const [read] = await until("the run's statistics", async () => {
+    const rows = await w.sql("select seq_tup_read from pg_stat_user_tables where relname = 't' and n_tup_ins >= 19800");
+    return rows.length > 0 && rows;
+  });
+  // With one plan for the whole transaction, it reads over 40 million rows.
+  expect(Number(read)).toBeLessThan(5_000_000);
+  expect(await w.sql('select count(*) from t where n = id + 1')).toEqual(['19800']);
 });

@@ -9,6 +9,8 @@ import { ASKS_TO_RETRY, mayBeRowFault, PASSING, RAISED, RUNAWAY, StatementError 
 import { REFUSAL } from './column-sql';
 
 const BLOCK_ROWS = 16;
+/** A DO block keeps its plan. One made for a small table reads all of it for each attempt, however far it has grown. */
+const ROWS_PER_PLAN = 4000;
 const AMBIGUOUS = { code: 'SL001', reason: 'Its identity matches several rows of the table.' };
 const DISCARDED = { code: 'SL002', reason: 'A trigger discarded it, or row security kept it from its row.' };
 const CODES: Record<string, string> = { [AMBIGUOUS.code]: 'ambiguous', [DISCARDED.code]: 'discarded' };
@@ -97,14 +99,17 @@ export async function runInBulk(tx: Sql, statement: RowStatement, lines: Lines, 
 }
 
 export async function runRowByRow(tx: Sql, statement: RowStatement, lines: Lines): Promise<Faults> {
-  // A DO block takes no parameters, so the rows travel in a setting that ends with the transaction.
-  const rows = cellsOf(lines).map((cells, at) => [at + 1, ...cells]);
-  await tx.query("select length(set_config('sluice.rows', $1::text, true))", [asJson(slices(rows, BLOCK_ROWS))]);
-  const [{ result }] = await tx.query<{ result: [number[], CaughtError[]] }>(
-    `do ${quoteText(rowByRowBlock(statement))}; select current_setting('sluice.rows')::jsonb as result`,
-  );
-  const faults: Faults = new Map(result[0].map((number) => [number - 1, NO_MATCH]));
-  for (const error of result[1]) faults.set(error.line - 1, faultOf(error));
+  const numbered = cellsOf(lines).map((cells, at) => [at + 1, ...cells]);
+  const faults: Faults = new Map();
+  for (const rows of slices(numbered, ROWS_PER_PLAN)) {
+    // A DO block takes no parameters, so the rows travel in a setting that ends with the transaction.
+    await tx.query("select length(set_config('sluice.rows', $1::text, true))", [asJson(slices(rows, BLOCK_ROWS))]);
+    const [{ result }] = await tx.query<{ result: [number[], CaughtError[]] }>(
+      `do ${quoteText(rowByRowBlock(statement))}; select current_setting('sluice.rows')::jsonb as result`,
+    );
+    for (const number of result[0]) faults.set(number - 1, NO_MATCH);
+    for (const error of result[1]) faults.set(error.line - 1, faultOf(error));
+  }
   return faults;
 }
 
@@ -150,8 +155,11 @@ export function asJson(value: unknown): Buffer {
 function rowByRowBlock({ types, sql, mayDiscard }: RowStatement): string {
   const cells = types.map((_, at) => `, sluice_line ->> ${at + 1} as sluice_t${at}`).join('');
   const written = mayDiscard ? ROWS_WRITTEN : '0';
+  // The limit cuts nothing. It makes the planner guess 10 rows rather than 100, and so look each up.
+  const rows = `(select (sluice_line ->> 0)::int as sluice_n${cells}
+    from jsonb_array_elements(sluice_own.lines) sluice_line limit (select ${BLOCK_ROWS}))`;
   const attempt = `sluice_own.before := ${written};
-    ${sql(`(select (sluice_line ->> 0)::int as sluice_n${cells} from jsonb_array_elements(sluice_own.lines) sluice_line)`, 'row-by-row')}
+    ${sql(rows, 'row-by-row')}
     into sluice_own.outcome;
     if sluice_own.outcome.doubled > 0 then raise ${quoteText(AMBIGUOUS.reason)} using errcode = '${AMBIGUOUS.code}'; end if;
     if sluice_own.outcome.discarded > 0 then
