@@ -7,18 +7,19 @@
 local page = redis.call('SCAN', ARGV[2], 'MATCH', ARGV[3], 'COUNT', ARGV[4])
 local names, found, others = page[2], #page[2], {}
 
-local is_prevalidated, prefix = name_test(options.prevalidated), options.prevalidated.prefix
+local doubtful, prefix = doubtful_names(options.prevalidated, names, 1), options.prevalidated.prefix
 local OWN = 'sluice:{'
-local never_own = prefix:sub(1, #OWN) ~= OWN:sub(1, #prefix)
-for at = 1, found do
-  local key = names[at]
-  if not (is_prevalidated(key) and (never_own or key:sub(1, #OWN) ~= OWN)) then
-    others[#others + 1], names[at] = key, false
+if prefix:sub(1, #OWN) == OWN:sub(1, #prefix) then
+  for at = 1, found do
+    if names[at]:sub(1, #OWN) == OWN then doubtful[at] = true end
   end
 end
-if #others > 0 then
+if next(doubtful) then
   names = {}
-  for at = 1, found do names[#names + 1] = page[2][at] or nil end
+  for at = 1, found do
+    local list = doubtful[at] and others or names
+    list[#list + 1] = page[2][at]
+  end
 end
 
 local entry = #names > 0 and take_keys(names, true) or ''

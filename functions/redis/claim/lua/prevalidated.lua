@@ -1,5 +1,5 @@
 -- Tells which names and values the client is certain to accept, by the rules of mapping/prevalidation.ts.
--- Expects: nothing. Defines: `fits`, `small_counts` and name_test().
+-- Expects: nothing. Defines: `fits`, `small_counts` and doubtful_names().
 local find, match = string.find, string.match
 -- As LIMITS.numberDigits.
 local LONGEST_VALUE = 1000
@@ -22,15 +22,21 @@ local fits = {
   text = function(value) return #value <= LONGEST_VALUE and find(value, '^[ -~]*$') end,
 }
 
--- A test for keys, fields or members that begin with the rules' prefix.
-local function name_test(rules)
+-- Tests every `step`th of these keys, fields or members, which begin with the rules' prefix. Gives the set of the
+-- indexes that fail. It takes a whole page, because a call for each name would cost a good part of the test.
+local function doubtful_names(rules, names, step)
   local pattern, from, name_bytes, known = rules.pattern, #rules.prefix + 1, rules.nameBytes, rules.known
   local longest_a, longest_b, longest_c, longest_d = unpack(rules.longest)
-  return function(name)
+  local doubtful = {}
+  for at = 1, #names, step do
+    local name = names[at]
     local a, b, c, d = match(name, pattern, from)
-    return a and #name <= name_bytes and (#a <= longest_a or known[1][a])
-      and (not b or (#b <= longest_b or known[2][b])
-        and (not c or (#c <= longest_c or known[3][c])
-          and (not d or #d <= longest_d or known[4][d])))
+    if not (a and #name <= name_bytes and (#a <= longest_a or known[1][a])
+        and (not b or (#b <= longest_b or known[2][b])
+          and (not c or (#c <= longest_c or known[3][c])
+            and (not d or #d <= longest_d or known[4][d])))) then
+      doubtful[at] = true
+    end
   end
+  return doubtful
 end

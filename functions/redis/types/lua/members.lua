@@ -30,10 +30,11 @@ local function scan(at, key)
     return names, values
   end
   local page = read(at, options.scan, key, cursor, 'MATCH', options.glob, 'COUNT', room) or { '0', {} }
-  local flat, valued, is_prevalidated, fitting = page[2], options.valued, name_test(options.prevalidated), fits[options.kind]
+  local flat, valued, fitting = page[2], options.valued, fits[options.kind]
+  local doubtful = doubtful_names(options.prevalidated, flat, valued and 2 or 1)
   for index = 1, #flat, valued and 2 or 1 do
     local name, value = flat[index], valued and flat[index + 1] or ''
-    if count < MOST_NAMES and is_prevalidated(name) and (small_counts[value] or fitting(value)) then
+    if count < MOST_NAMES and not doubtful[index] and (small_counts[value] or fitting(value)) then
       count = count + 1
       names[count], values[count] = name, value
     else
