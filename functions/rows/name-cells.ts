@@ -49,13 +49,13 @@ export class NameCells {
     const { pieces, named } = template;
     const steps = pieces.flatMap((piece, at): Step[] => {
       if (typeof piece === 'string') return [];
-      const place = { skip: (pieces[at - 1] as Bytes | undefined)?.length ?? 0, stop: piece.wide ? -1 : COLON };
+      const [skip, stop] = [(pieces[at - 1] as Bytes | undefined)?.length ?? 0, piece.wide ? -1 : COLON];
       const column = columns.find(({ part }, index) => named[part ?? index] === piece);
-      if (!column) return [{ ...place, kind: 'dropped', encode: undefined }];
+      if (!column) return [{ skip, stop, kind: 'dropped', encode: undefined }];
       const { kind, format, type } = column;
       return format === undefined && type !== 'bpchar' && (kind === 'text' || kind === 'integer')
-        ? [{ ...place, kind, encode: undefined }]
-        : [{ ...place, kind: 'other', encode: partEncoder(column, format, timezone) }];
+        ? [{ skip, stop, kind, encode: undefined }]
+        : [{ skip, stop, kind: 'other', encode: partEncoder(column, format, timezone) }];
     });
     return onlyExact && steps.some(({ kind }) => kind === 'dropped') ? undefined : new NameCells(steps, onlyExact);
   }

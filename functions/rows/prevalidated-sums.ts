@@ -79,15 +79,17 @@ export class PrevalidatedSums {
   add(items: LocatedItems, place: number, seen?: string[]): number[] {
     const { data, keys, elements, fields, values } = items;
     const { text, elementCells } = this;
-    const sources = this.mapping.values.map(({ source }) =>
+    // Array.from always gives one kind of array. `map` changes kind once it is optimised, and V8 would compile this anew.
+    const sources = Array.from(this.mapping.values, ({ source }) =>
       source === undefined ? 0 : fields.indexOf(toBytes(source)),
     );
-    const counts = sources.map(() => NONE);
+    const counts = Array.from(sources, () => NONE);
     const stride = Math.max(fields.length, 1);
     const writeKey = this.keyWriter(items, place);
     const others: number[] = [];
     for (let item = 0; item < keys.length / 2; item++) {
-      let [absent, small] = [0, true];
+      let absent = 0;
+      let small = true;
       for (let column = 0; column < sources.length; column++) {
         const at = (item * stride + sources[column]) * 2;
         counts[column] = values[at] < 0 ? NONE : smallCount(data, values[at], values[at + 1]);
