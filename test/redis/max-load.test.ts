@@ -4,6 +4,7 @@ import { expect, test } from 'vitest';
 import { parseRedisSettings } from '../../functions/job/connections';
 import { checkScanLoad } from '../../functions/operate/doctor/scan-load';
 import { COUNTER_JOB, COUNTER_TABLE, until, world } from '../support';
+import { TcpProxy } from '../support/proxy';
 import { runAll } from '../support/together';
 
 const cpuMs = async ({ redis }) =>
@@ -49,4 +50,21 @@ test('doctor warns of schedules that keep Redis scanning, and of a cap that proc
   expect(await check({ schedule: 'manual' }, 1, limited)).toMatchObject([
     { fix: expect.stringContaining('+subscribe') },
   ]);
+});
+
+test('doctor still warns if jitter hides the time that a page takes', async () => {
+  const w = await world();
+  await fill(w, 100_000);
+  const proxy = w.own(await TcpProxy.start(w.redis.port));
+  proxy.inspect = (text) => {
+    if (text.endsWith('COUNT\r\n$4\r\n1000\r\n')) return true;
+    proxy.freeze();
+    setTimeout(() => proxy.thaw(), 30);
+    return true;
+  };
+  const session = w.session({ redis: { url: `redis://127.0.0.1:${proxy.port}` } });
+  w.own({ stop: async () => session.close() });
+  const jobs = Array(30).fill({ name: 'test', job: { ...COUNTER_JOB, schedule: '1s' } });
+  const findings = await session.redis.use('read', (client) => checkScanLoad(client, jobs));
+  expect(findings).toMatchObject([{ level: 'warning' }]);
 });

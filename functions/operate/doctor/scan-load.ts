@@ -17,6 +17,8 @@ import { aclCommand, type Finding } from './findings';
 const HIGH_SHARE = 0.05;
 const PAGES_TO_TIME = 5;
 const KEYS_PER_PAGE = 1000;
+/** No Redis scans a page faster. A network's jitter can hide all of a page's time. */
+const LEAST_PAGE_MS = 0.05;
 const TICKS_TO_AVERAGE = 14;
 
 export async function checkScanLoad(client: RedisClient, jobs: NamedJob[]): Promise<Finding[]> {
@@ -63,17 +65,20 @@ function ticksPerMs({ schedule, timezone }: Job): number {
 async function timePass(node: RedisNode): Promise<number> {
   const { connection } = node;
   const pages = Math.max((await countKeys(node)) / KEYS_PER_PAGE, 1);
-  let [cursor, pageMs] = ['0', Number.POSITIVE_INFINITY];
-  for (let timed = 0; timed < Math.min(PAGES_TO_TIME, Math.floor(pages)); timed++) {
+  const timeScan = async (from: string, count: number): Promise<[ms: number, reply: unknown]> => {
     const start = performance.now();
-    const [reply] = await connection.exchange([
-      ['SCAN', cursor, 'MATCH', 'sluice:none*', 'COUNT', String(KEYS_PER_PAGE)],
-    ]);
+    const [reply] = await connection.exchange([['SCAN', from, 'MATCH', 'sluice:none*', 'COUNT', String(count)]]);
+    return [performance.now() - start, reply];
+  };
+  let [cursor, pageMs, tripMs] = ['0', Number.POSITIVE_INFINITY, connection.quickestMs];
+  for (let timed = 0; timed < Math.min(PAGES_TO_TIME, Math.floor(pages)); timed++) {
+    const [ms, reply] = await timeScan(cursor, KEYS_PER_PAGE);
     if (!Array.isArray(reply)) return 0;
-    pageMs = Math.min(pageMs, performance.now() - start - connection.quickestMs);
-    cursor = String(reply[0]);
+    // The round trip is timed beside the pages, because the connection's first ones may all have been slow.
+    const [emptyMs] = await timeScan(cursor, 1);
+    [cursor, pageMs, tripMs] = [String(reply[0]), Math.min(pageMs, ms), Math.min(tripMs, emptyMs)];
   }
-  return Math.max(pageMs, 0) * pages;
+  return Math.max(pageMs - tripMs, LEAST_PAGE_MS) * pages;
 }
 
 function percent(share: number): string {
