@@ -64,7 +64,8 @@ test('doctor still warns if jitter hides the time that a page takes', async () =
   };
   const session = w.session({ redis: { url: `redis://127.0.0.1:${proxy.port}` } });
   w.own({ stop: async () => session.close() });
-  const jobs = Array(30).fill({ name: 'test', job: { ...COUNTER_JOB, schedule: '1s' } });
+  // So many are just over the threshold at the least time that a page can take.
+  const jobs = Array(11).fill({ name: 'test', job: { ...COUNTER_JOB, schedule: '1s' } });
   const findings = await session.redis.use('read', (client) => checkScanLoad(client, jobs));
   expect(findings).toMatchObject([{ level: 'warning' }]);
 });
