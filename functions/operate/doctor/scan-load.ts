@@ -65,20 +65,19 @@ function ticksPerMs({ schedule, timezone }: Job): number {
 async function timePass(node: RedisNode): Promise<number> {
   const { connection } = node;
   const pages = Math.max((await countKeys(node)) / KEYS_PER_PAGE, 1);
-  const timeScan = async (from: string, count: number): Promise<[ms: number, reply: unknown]> => {
-    const start = performance.now();
-    const [reply] = await connection.exchange([['SCAN', from, 'MATCH', 'sluice:none*', 'COUNT', String(count)]]);
-    return [performance.now() - start, reply];
-  };
-  let [cursor, pageMs, tripMs] = ['0', Number.POSITIVE_INFINITY, connection.quickestMs];
+  const scan = (from: string, count: number): Promise<unknown[]> =>
+    connection.exchange([['SCAN', from, 'MATCH', 'sluice:none*', 'COUNT', String(count)]]);
+  let [cursor, pageMs] = ['0', Number.POSITIVE_INFINITY];
   for (let timed = 0; timed < Math.min(PAGES_TO_TIME, Math.floor(pages)); timed++) {
-    const [ms, reply] = await timeScan(cursor, KEYS_PER_PAGE);
+    const start = performance.now();
+    const [reply] = await scan(cursor, KEYS_PER_PAGE);
     if (!Array.isArray(reply)) return 0;
-    // The round trip is timed beside the pages, because the connection's first ones may all have been slow.
-    const [emptyMs] = await timeScan(cursor, 1);
-    [cursor, pageMs, tripMs] = [String(reply[0]), Math.min(pageMs, ms), Math.min(tripMs, emptyMs)];
+    pageMs = Math.min(pageMs, performance.now() - start);
+    // The connection times this too, which matters if its first round trips were all slow.
+    await scan(cursor, 1);
+    cursor = String(reply[0]);
   }
-  return Math.max(pageMs - tripMs, LEAST_PAGE_MS) * pages;
+  return Math.max(pageMs - connection.quickestMs, LEAST_PAGE_MS) * pages;
 }
 
 function percent(share: number): string {
