@@ -100,13 +100,12 @@ export async function runInBulk(tx: Sql, statement: RowStatement, lines: Lines, 
 
 export async function runRowByRow(tx: Sql, statement: RowStatement, lines: Lines): Promise<Faults> {
   const numbered = cellsOf(lines).map((cells, at) => [at + 1, ...cells]);
+  const block = `do ${quoteText(rowByRowBlock(statement))}; select current_setting('sluice.rows')::jsonb as result`;
   const faults: Faults = new Map();
   for (const rows of slices(numbered, ROWS_PER_PLAN)) {
     // A DO block takes no parameters, so the rows travel in a setting that ends with the transaction.
     await tx.query("select length(set_config('sluice.rows', $1::text, true))", [asJson(slices(rows, BLOCK_ROWS))]);
-    const [{ result }] = await tx.query<{ result: [number[], CaughtError[]] }>(
-      `do ${quoteText(rowByRowBlock(statement))}; select current_setting('sluice.rows')::jsonb as result`,
-    );
+    const [{ result }] = await tx.query<{ result: [number[], CaughtError[]] }>(block);
     for (const number of result[0]) faults.set(number - 1, NO_MATCH);
     for (const error of result[1]) faults.set(error.line - 1, faultOf(error));
   }
