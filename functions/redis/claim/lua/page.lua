@@ -7,17 +7,17 @@
 local page = redis.call('SCAN', ARGV[2], 'MATCH', ARGV[3], 'COUNT', ARGV[4])
 local names, found, others = page[2], #page[2], {}
 
-local doubtful, prefix = doubtful_names(options.prevalidated, names, 1), options.prevalidated.prefix
+local is_undecided, prefix = undecided_names(options.prevalidated, names, 1), options.prevalidated.prefix
 local OWN = 'sluice:{'
 if prefix:sub(1, #OWN) == OWN:sub(1, #prefix) then
   for at = 1, found do
-    if names[at]:sub(1, #OWN) == OWN then doubtful[at] = true end
+    if names[at]:sub(1, #OWN) == OWN then is_undecided[at] = true end
   end
 end
-if next(doubtful) then
+if next(is_undecided) then
   names = {}
   for at = 1, found do
-    local list = doubtful[at] and others or names
+    local list = is_undecided[at] and others or names
     list[#list + 1] = page[2][at]
   end
 end

@@ -1,5 +1,5 @@
 -- Tells which names and values the client is certain to accept, by the rules of mapping/prevalidation.ts.
--- Expects: nothing. Defines: `fits`, `small_counts` and doubtful_names().
+-- Expects: nothing. Defines: `fits`, `small_counts` and undecided_names().
 local find, match = string.find, string.match
 -- As LIMITS.numberDigits.
 local LONGEST_VALUE = 1000
@@ -24,10 +24,10 @@ local fits = {
 
 -- Tests every `step`th of these keys, fields or members, which begin with the rules' prefix. Gives the set of the
 -- indexes that fail. It takes a whole page, because a call for each name would cost a good part of the test.
-local function doubtful_names(rules, names, step)
+local function undecided_names(rules, names, step)
   local pattern, from, name_bytes, known = rules.pattern, #rules.prefix + 1, rules.nameBytes, rules.known
   local longest_a, longest_b, longest_c, longest_d = unpack(rules.longest)
-  local doubtful = {}
+  local is_undecided = {}
   for at = 1, #names, step do
     local name = names[at]
     local a, b, c, d = match(name, pattern, from)
@@ -35,8 +35,8 @@ local function doubtful_names(rules, names, step)
         and (not b or (#b <= longest_b or known[2][b])
           and (not c or (#c <= longest_c or known[3][c])
             and (not d or #d <= longest_d or known[4][d])))) then
-      doubtful[at] = true
+      is_undecided[at] = true
     end
   end
-  return doubtful
+  return is_undecided
 end

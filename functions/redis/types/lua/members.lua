@@ -31,10 +31,11 @@ local function scan(at, key)
   end
   local page = read(at, options.scan, key, cursor, 'MATCH', options.glob, 'COUNT', room) or { '0', {} }
   local flat, valued, fitting = page[2], options.valued, fits[options.kind]
-  local doubtful = doubtful_names(options.prevalidated, flat, valued and 2 or 1)
-  for index = 1, #flat, valued and 2 or 1 do
+  local step = valued and 2 or 1
+  local is_undecided = undecided_names(options.prevalidated, flat, step)
+  for index = 1, #flat, step do
     local name, value = flat[index], valued and flat[index + 1] or ''
-    if count < MOST_NAMES and not doubtful[index] and (small_counts[value] or fitting(value)) then
+    if count < MOST_NAMES and not is_undecided[index] and (small_counts[value] or fitting(value)) then
       count = count + 1
       names[count], values[count] = name, value
     else
